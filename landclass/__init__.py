@@ -1,0 +1,1 @@
+"""Water and land-cover maps from Landsat."""

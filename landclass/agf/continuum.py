@@ -1,0 +1,111 @@
+"""Retrieve a numeric quantity q by classifying it against a ladder of levels.
+
+If q given x is Gaussian, R at level q0 is erf((mean - q0) / (sqrt(2) sigma)). So the normal
+quantile z of P(q > q0) is a straight line in q0, whose root is the mean and whose slope gives sigma.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, ndtri
+from threadpoolctl import threadpool_limits
+
+from landclass.agf import kernel
+from landclass.agf.filter import Filter
+from landclass.agf.fit import Fit, Settings, fit_classes, fit_pair, make_probes, published_borders
+from landclass.errors import InputError
+from landclass.limits import CLASSES
+
+RANGES = 12
+SAMPLES_PER_RANGE = 10
+SUREST = 1e-5
+# How hard sigma is drawn to its typical value where only one level says anything.
+SLOPE_PRIOR = 0.1
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The levels between ranges, and what is needed to put q together again."""
+
+    levels: np.ndarray
+    low: float
+    high: float
+    typical_sigma: float
+    # The filter blurs each level, so the line's slope overstates the error; held-out data sets this.
+    sigma_factor: float = 1.0
+
+    def retrieve(self, above: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The value and its standard deviation, from (pixel, level) probabilities of exceeding each level."""
+        z = ndtri(np.ascontiguousarray(above, float).clip(SUREST, 1 - SUREST))
+        # Near the inverse variance of z: probabilities close to 0 or 1 place the line poorly.
+        weights = np.exp(-0.7 * z**2)
+        weights /= weights.sum(axis=1, keepdims=True)
+        mean_z, mean_level = (weights * z).sum(axis=1), (weights * self.levels).sum(axis=1)
+        z -= mean_z[:, None]
+        fall = -(weights * z * (self.levels - mean_level[:, None])).sum(axis=1)
+        sigma = (fall.clip(0) + SLOPE_PRIOR * self.typical_sigma) / (
+            (weights * z**2).sum(axis=1) + SLOPE_PRIOR
+        )
+        return (mean_level + sigma * mean_z).clip(self.low, self.high), sigma * self.sigma_factor
+
+    def from_logits(self, logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.retrieve(expit(2 * logits))
+
+    def from_ranges(self, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.retrieve(_above(probabilities))
+
+
+def _above(probabilities: np.ndarray) -> np.ndarray:
+    return (1 - probabilities.cumsum(axis=1)[:, :-1]).clip(0, 1)
+
+
+def cut_levels(values: np.ndarray, ranges: int | None) -> np.ndarray:
+    """Levels near the quantiles, each halfway between two values so that no range is empty."""
+    distinct = np.unique(values)
+    if len(distinct) < 2:
+        raise InputError(f"Every sample has the value {distinct[0]:g}. A retrieval needs values that differ.")
+    if ranges is not None and not 2 <= ranges <= CLASSES:
+        raise InputError(f"The number of ranges must be from 2 to {CLASSES}, not {ranges}.")
+    ranges = ranges or int(np.clip(len(values) // SAMPLES_PER_RANGE, 2, RANGES))
+    quantiles = np.quantile(values, np.arange(1, ranges) / ranges)
+    upper = np.unique(np.searchsorted(distinct, quantiles, side="right").clip(1, len(distinct) - 1))
+    return (distinct[upper - 1] + distinct[upper]) / 2
+
+
+@threadpool_limits.wrap(limits=1)
+def fit_continuum(
+    samples: np.ndarray,
+    values: np.ndarray,
+    settings: Settings,
+    rng: np.random.Generator,
+    *,
+    ranges: int | None = None,
+    groups: np.ndarray | None = None,
+    unlabelled: np.ndarray | None = None,
+) -> tuple[Fit, Ladder, float]:
+    """One set of borders per level, the ladder, and the held-out RMSE."""
+    levels = cut_levels(values, ranges)
+    labels = np.digitize(values, levels)
+    fit = fit_classes(samples, labels, replace(settings, method="direct"), rng, groups=groups)
+
+    ladder = Ladder(levels, float(values.min()), float(values.max()), float(values.std()) / (len(levels) + 1))
+    held_out, truth = fit.validation.probabilities, values[fit.validation.rows]
+    ladder = replace(ladder, typical_sigma=float(np.median(ladder.from_ranges(held_out)[1])))
+    estimate, sigma = ladder.from_ranges(held_out)
+    ladder = replace(ladder, sigma_factor=float(np.quantile(np.abs(estimate - truth) / sigma, 0.683)))
+    rmse = float(np.sqrt(np.mean((estimate - truth) ** 2)))
+    if settings.method == "direct":
+        return fit, ladder, rmse
+
+    checks, probes = make_probes(samples, labels, unlabelled, rng)
+    points, probes, borders = fit.metric(samples), fit.metric(probes), []
+    for level, above in enumerate(_above(fit.filter.probabilities(probes, workers=-1)).T):
+        pair = Filter(points, (labels > level) * 1, np.ones(2), fit.filter.wc, fit.filter.k)
+        if settings.method == "published":
+            borders.append(published_borders(pair, settings, rng))
+        else:
+            borders.append(fit_pair(pair, probes, np.column_stack([1 - above, above]), settings, rng))
+    fast = ladder.from_logits(kernel.BorderKernel(fit.metric, borders).on_samples(kernel.LOGITS, checks))[0]
+    direct = ladder.from_ranges(fit.filter.probabilities(fit.metric(checks), workers=-1))[0]
+    fidelity = {"correlation": float(np.corrcoef(fast, direct)[0, 1])} if fast.std() and direct.std() else {}
+    return replace(fit, borders=borders, fidelity=fidelity), ladder, rmse

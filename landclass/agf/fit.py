@@ -1,0 +1,168 @@
+"""From labelled samples to a tuned filter and its class borders."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from landclass.agf import kernel
+from landclass.agf.borders import sample_borders
+from landclass.agf.filter import Filter
+from landclass.agf.metric import METRICS, fit_metric
+from landclass.agf.refine import Probes, refine, synthetic_probes
+from landclass.agf.scores import fidelity
+from landclass.agf.tuning import Validation, tune
+from landclass.agf.types import Borders, Metric, class_pairs
+from landclass.errors import InputError, listing
+
+METHODS = ("borders", "published", "direct")
+PUBLISHED_POINTS = 200
+CANDIDATE_POINTS = 256
+SYNTHETIC_PROBES = 8000
+FIDELITY_PROBES = 4000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a user may fix. Whatever is None is chosen from the data."""
+
+    method: str = "borders"
+    metric: str | None = None
+    wc: float | None = None
+    k: int | None = None
+    points: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"Unknown method '{self.method}'. Choose from {', '.join(METHODS)}.")
+        if self.metric not in (None, *METRICS):
+            raise InputError(f"Unknown metric '{self.metric}'. Choose from {', '.join(METRICS)}.")
+        if self.wc is not None and not 0 < self.wc < np.inf:
+            raise InputError(f"wc must be a positive number, not {self.wc}.")
+        if self.k is not None and self.k <= (self.wc or 1):
+            raise InputError(
+                f"k ({self.k}) must exceed wc ({self.wc or 1}): no neighbour weighs more than 1."
+            )
+        if self.points is not None and self.points < 1:
+            raise InputError(f"The number of border points must be at least 1, not {self.points}.")
+
+
+@dataclass(frozen=True)
+class Fit:
+    metric: Metric
+    filter: Filter
+    borders: list[Borders]
+    validation: Validation
+    fidelity: dict[str, float]
+
+
+def resolve_priors(priors: Any, classes: Sequence[Any]) -> np.ndarray | None:
+    """Priors in class order, from None, "equal", a mapping by class or a sequence."""
+    if priors is None:
+        return None
+    if isinstance(priors, str):
+        if priors != "equal":
+            raise InputError(f"Unknown priors '{priors}'. Give 'equal', or a weight for each class.")
+        return np.ones(len(classes))
+    if isinstance(priors, Mapping):
+        if set(priors) != set(classes):
+            raise InputError(
+                f"The priors name {listing(priors)}, but must name each class: {listing(classes)}."
+            )
+        priors = [priors[name] for name in classes]
+    return np.asarray(priors, float)
+
+
+def prior_weights(labels: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
+    """The factors that turn the classes' shares of the samples into the given priors."""
+    shares = np.bincount(labels) / len(labels)
+    if priors is None:
+        return np.ones(len(shares))
+    if priors.shape != shares.shape or not (np.isfinite(priors) & (priors > 0)).all():
+        raise InputError(f"Priors must be {len(shares)} positive numbers, one for each class.")
+    return priors / priors.sum() / shares
+
+
+# The matrices are small: BLAS threads only slow them, and would make the result depend on their number.
+@threadpool_limits.wrap(limits=1)
+def fit_classes(
+    samples: np.ndarray,
+    labels: np.ndarray,
+    settings: Settings,
+    rng: np.random.Generator,
+    *,
+    groups: np.ndarray | None = None,
+    priors: np.ndarray | None = None,
+    unlabelled: np.ndarray | None = None,
+) -> Fit:
+    """Fit labels 0, 1, ... one against one.
+
+    `groups` names each sample's polygon. `unlabelled` pixels of the scene show the refinement where
+    R has to be right; some are kept back to measure the fidelity.
+    """
+    weights = prior_weights(labels, priors)
+    groups = np.arange(len(labels)) if groups is None else np.unique(groups, return_inverse=True)[1]
+    choice, validation = tune(
+        samples, labels, groups, weights, (settings.metric, settings.wc, settings.k), rng
+    )
+    metric = fit_metric(choice.metric, samples, labels, groups, rng)
+    points = metric(samples)
+    direct = Filter(points, labels, weights, choice.wc, choice.k)
+    if settings.method == "direct":
+        return Fit(metric, direct, [], validation, {})
+
+    checks, probes = make_probes(samples, labels, unlabelled, rng)
+    if settings.method == "borders":
+        probes = metric(probes)
+        taught = direct.probabilities(probes, workers=-1)
+    borders = []
+    for first, second in class_pairs(len(weights)):
+        own = (labels == first) | (labels == second)
+        pair = Filter(points[own], (labels[own] == second) * 1, weights[[first, second]], choice.wc, choice.k)
+        if settings.method == "borders":
+            borders.append(fit_pair(pair, probes, taught[:, [first, second]], settings, rng))
+        else:
+            borders.append(published_borders(pair, settings, rng))
+    fast = kernel.BorderKernel(metric, borders, len(weights)).on_samples(kernel.PROBABILITIES, checks)
+    return Fit(metric, direct, borders, validation, fidelity(fast, direct.probabilities(metric(checks), -1)))
+
+
+def make_probes(
+    samples: np.ndarray, labels: np.ndarray, unlabelled: np.ndarray | None, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points for measuring fidelity, and other points for fitting borders."""
+    count = min(SYNTHETIC_PROBES * max(1, round(labels.max() ** 0.75)), 20 * len(samples) + 500)
+    parts = [rng.permutation(samples)[:count], synthetic_probes(samples, labels, count, rng)]
+    if unlabelled is None or len(unlabelled) < 500:
+        return synthetic_probes(samples, labels, min(count, FIDELITY_PROBES), rng), np.concatenate(parts)
+    checks, others = np.split(rng.permutation(unlabelled), [min(FIDELITY_PROBES, len(unlabelled) // 4)])
+    return checks, np.concatenate([*parts, others])
+
+
+def published_borders(pair: Filter, settings: Settings, rng: np.random.Generator) -> Borders:
+    found = sample_borders(pair, settings.points or PUBLISHED_POINTS, rng)
+    if found is None:
+        raise InputError(
+            "One class is outvoted everywhere, so there is no border to sample. "
+            "Lower wc, label more of the small class, or use the default method."
+        )
+    return found
+
+
+def fit_pair(
+    pair: Filter, probes: np.ndarray, taught: np.ndarray, settings: Settings, rng: np.random.Generator
+) -> Borders:
+    """Refined borders of two classes, whose direct probabilities at the probes are in `taught`."""
+    found = sample_borders(pair, max(CANDIDATE_POINTS, 2 * (settings.points or 0)), rng)
+    if found is None:
+        # R never changes sign, but still has a slope to follow; start from between the class means.
+        means = pair.votes.T @ pair.points / pair.votes.sum(axis=0)[:, None]
+        found = Borders(means.mean(axis=0)[None], (means[1] - means[0])[None])
+    # Where a third class holds the probability, this pair's verdict hardly enters the coupling.
+    relevance = taught.sum(axis=1)
+    rows = relevance > min(0.01, np.sort(relevance)[-20] / 2)
+    return refine(
+        found, Probes(probes[rows], taught[rows, 1] / relevance[rows], relevance[rows]), settings.points, rng
+    )

@@ -1,0 +1,66 @@
+"""Candidate metrics. All are linear, so each folds into the borders at no cost per pixel."""
+
+import numpy as np
+
+from landclass.agf.types import Metric
+
+# In order of preference, where cross-validation cannot tell them apart.
+METRICS = ("standard", "euclidean", "whitened", "learned")
+# Keeps whitening from blowing up directions that hold only noise.
+SHRINKAGE = 0.1
+STEPS, QUERIES, REFERENCES = 150, 128, 768
+
+
+def band_spread(samples: np.ndarray) -> np.ndarray:
+    """Each band's standard deviation; infinite for a constant band, which then counts for nothing."""
+    return np.where(np.ptp(samples, axis=0) > 0, samples.std(axis=0), np.inf)
+
+
+def neighbourhood_components(
+    points: np.ndarray, labels: np.ndarray, groups: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The matrix under which a point's soft nearest neighbour most often shares its class.
+
+    This is NCA (Goldberger et al., 2004) on minibatches, stopped early. scikit-learn's costs the
+    square of the sample count a step, and would let pixels of one polygon vouch for each other.
+    """
+    points, bands = points.astype(np.float32), points.shape[1]
+    start = 3 / np.sqrt(bands)
+    matrix = (start * np.eye(bands)).astype(np.float32)
+    mean, variance = np.zeros_like(matrix), 0.0
+    for step in range(1, STEPS + 1):
+        drawn = rng.choice(len(points), min(len(points), QUERIES + REFERENCES), replace=False)
+        queries, references = np.split(drawn, [min(QUERIES, len(drawn) // 4)])
+        near, far = points[queries] @ matrix, points[references] @ matrix
+        score = 2 * near @ far.T - (far**2).sum(axis=1)
+        score[groups[queries, None] == groups[references]] = -1e9
+        chance = np.exp(np.maximum(score - score.max(axis=1, keepdims=True), -30))
+        chance /= chance.sum(axis=1, keepdims=True)
+        right = chance * (labels[queries, None] == labels[references])
+        hit = right.sum(axis=1, keepdims=True)
+        # The constant bounds the say of a mislabelled point, whose chance of a hit is near 0.
+        pull = (right - chance * hit) / (hit + 0.05)
+        slope = points[references].T @ (pull.sum(axis=0)[:, None] * far - pull.T @ near)
+        slope -= points[queries].T @ (pull @ far)
+        mean += 0.1 * (slope - mean)
+        variance += 0.05 * (float((slope**2).mean()) - variance)
+        matrix -= 0.3 / bands * (1.01 - step / STEPS) * mean / (np.sqrt(variance / (1 - 0.95**step)) + 1e-3)
+    return matrix.astype(float)
+
+
+def fit_metric(
+    name: str, samples: np.ndarray, labels: np.ndarray, groups: np.ndarray, rng: np.random.Generator
+) -> Metric:
+    """The named metric, scaled so that the samples have a total variance of one per band."""
+    centre, spread = samples.mean(axis=0), band_spread(samples)
+    matrix = np.diag(np.isfinite(spread) * 1.0 if name == "euclidean" else 1 / spread)
+    if name == "whitened":
+        residuals = (samples - centre) @ matrix
+        for label in np.unique(labels):
+            residuals[labels == label] -= residuals[labels == label].mean(axis=0)
+        variances, axes = np.linalg.eigh(residuals.T @ residuals / len(samples))
+        matrix = matrix @ axes / np.sqrt(variances.clip(0) + SHRINKAGE * variances.mean() + 1e-9)
+    elif name == "learned":
+        matrix = matrix @ neighbourhood_components((samples - centre) @ matrix, labels, groups, rng)
+    size = np.sqrt(((samples - centre) @ matrix).var(axis=0).mean())
+    return Metric(name, centre, matrix / (size or 1.0))

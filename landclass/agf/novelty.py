@@ -1,0 +1,56 @@
+"""How unlike every training sample a pixel is. tanh p is most confident exactly there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from landclass.agf.jit import fused_kernel
+
+PROTOTYPES = 64
+
+
+@fused_kernel
+def _distance_to_nearest(values: np.ndarray, prototypes: np.ndarray, out: np.ndarray) -> None:
+    squared = np.empty(1024, np.float32)
+    for start in range(0, len(out), 1024):
+        best = out[start : start + 1024]
+        for prototype in range(len(prototypes)):
+            for i in range(len(best)):
+                squared[i] = 0
+            for band in range(len(values)):
+                row, at = values[band, start:], prototypes[prototype, band]
+                for i in range(len(best)):
+                    squared[i] += (row[i] - at) * (row[i] - at)
+            for i in range(len(best)):
+                best[i] = squared[i] if squared[i] < best[i] else best[i]
+
+
+@dataclass(frozen=True)
+class Novelty:
+    """Distance to the nearest prototype of the training samples, in units where above 1 is novel."""
+
+    prototypes: np.ndarray
+    reach: np.ndarray
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """Scores of (band, pixel) values."""
+        squared = np.full(values.shape[1], np.inf, np.float32)
+        scaled = np.ascontiguousarray(values / self.reach.astype(np.float32)[:, None], np.float32)
+        _distance_to_nearest(scaled, (self.prototypes / self.reach).astype(np.float32), squared)
+        return np.sqrt(squared)
+
+
+def fit_novelty(samples: np.ndarray, rng: np.random.Generator) -> Novelty:
+    """Polygons are purer than the ground around them, so the reach is generous.
+
+    It is twice the distance that covers 99% of the samples, and at least a standard deviation in every band.
+    """
+    from landclass.agf.clusters import centres, nearest
+
+    # A constant band has no spread of its own, and borrows a little of its level.
+    spread = np.maximum(samples.std(axis=0), 0.05 * np.abs(samples).mean(axis=0) + 1e-9)
+    points = samples / spread
+    prototypes = centres(points, PROTOTYPES, rng)
+    distances = np.linalg.norm(points - prototypes[nearest(points, prototypes)], axis=1)
+    radius = max(2 * np.quantile(distances, 0.99), np.sqrt(samples.shape[1]))
+    return Novelty(prototypes * spread, radius * spread)

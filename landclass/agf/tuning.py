@@ -1,0 +1,120 @@
+"""Choose the metric, W_c and k by cross-validation that keeps each polygon in one fold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from landclass.agf.filter import Filter, weigh_votes
+from landclass.agf.metric import METRICS, fit_metric
+
+FOLDS = 5
+FEWEST_GROUPS = 3
+WIDTHS = (1, 1.5, 2.5, 4, 6, 10, 16, 25, 40, 64)
+NEIGHBOURS_PER_WEIGHT = (10, 5)
+MOST_SCORED = 4000
+# Differences in Brier score below this do not show in a map.
+NEGLIGIBLE = 2e-4
+
+
+@dataclass(frozen=True)
+class Choice:
+    metric: str
+    wc: float
+    k: int
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Held-out probabilities of direct AGF for the samples numbered in `rows`."""
+
+    rows: np.ndarray
+    probabilities: np.ndarray
+    split_classes: list[int]
+
+
+def make_folds(
+    labels: np.ndarray, groups: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, list[int]]:
+    """A fold for each sample, and the classes whose groups had to be split.
+
+    A class with one or two polygons cannot spare a whole one. Its polygons are cut into runs of
+    consecutive samples, which are strips on the ground and leak less than a random split.
+    """
+    fold_of_group = np.full(groups.max() + 1, -1)
+    folds, split = np.empty(len(labels), int), []
+    for label in np.unique(labels):
+        rows = np.flatnonzero(labels == label)
+        own = np.unique(groups[rows])
+        if len(own) < FEWEST_GROUPS:
+            split.append(int(label))
+            folds[rows] = np.arange(len(rows)) * FOLDS // len(rows)
+            continue
+        fresh = rng.permutation(own[fold_of_group[own] < 0])
+        fold_of_group[fresh] = (np.arange(len(fresh)) + rng.integers(FOLDS)) % FOLDS
+        folds[rows] = fold_of_group[groups[rows]]
+    return folds, split
+
+
+def candidate_sizes(smallest_class: int, wc: float | None, k: int | None) -> list[tuple[float, int]]:
+    """(W_c, k) pairs, smoothest first. A wider filter than half a class would outvote it."""
+    widest = min(smallest_class / 2, k / 2 if k else np.inf)
+    widths = [wc] if wc else [w for w in reversed(WIDTHS) if w <= widest] or [1.0]
+    return [
+        (w, n)
+        for w in widths
+        for n in ([k] if k else [max(int(np.ceil(f * w)), 2 * f) for f in NEIGHBOURS_PER_WEIGHT])
+    ]
+
+
+def tune(
+    samples: np.ndarray,
+    labels: np.ndarray,
+    groups: np.ndarray,
+    class_weights: np.ndarray,
+    fixed: tuple[str | None, float | None, int | None],
+    rng: np.random.Generator,
+) -> tuple[Choice, Validation]:
+    """The smoothest candidate whose Brier score is within a standard error of the best.
+
+    `fixed` holds the metric, W_c and k that the user chose, and None for each left open.
+    """
+    counts = np.bincount(labels)
+    metrics = [fixed[0]] if fixed[0] else list(METRICS)
+    sizes = candidate_sizes(counts.min(), fixed[1], fixed[2])
+    folds, split = make_folds(labels, groups, rng)
+    quota = max(MOST_SCORED // len(counts), 200)
+    rows = np.concatenate([rng.permutation(np.flatnonzero(labels == c))[:quota] for c in range(len(counts))])
+
+    held_out = np.full((len(sizes), len(metrics), len(rows), len(counts)), 1 / len(counts), np.float32)
+    for fold in np.unique(folds):
+        kept, tests = folds != fold, np.flatnonzero(folds[rows] == fold)
+        if not kept.any():
+            continue
+        for m, name in enumerate(metrics):
+            metric = fit_metric(name, samples[kept], labels[kept], groups[kept], rng)
+            widest = Filter(metric(samples[kept]), labels[kept], class_weights, *max(sizes))
+            for batch, squared, index in widest.neighbours(metric(samples[rows[tests]]), workers=-1):
+                for s, size in enumerate(sizes):
+                    wc, k = widest.feasible(*size)
+                    sums, _ = weigh_votes(squared, index, k, widest.votes, widest.mass, wc)
+                    held_out[s, m, tests[batch]] = widest.normalise(sums)
+
+    truth = labels[rows]
+    weights = (counts * class_weights / np.bincount(truth))[truth]
+    losses = (
+        ((held_out - np.eye(len(counts), dtype=np.float32)[truth]) ** 2).sum(axis=-1)
+        * weights
+        / weights.sum()
+    )
+    units = groups[rows] * FOLDS + folds[rows]
+    s, m = np.unravel_index(_first_good_enough(losses.reshape(-1, len(rows)), units), losses.shape[:2])
+    return Choice(metrics[m], *sizes[s]), Validation(rows, held_out[s, m], split)
+
+
+def _first_good_enough(losses: np.ndarray, units: np.ndarray) -> int:
+    """Pixels of one polygon err together, so the standard error is taken over `units`."""
+    units = np.unique(units, return_inverse=True)[1]
+    behind = losses - losses[losses.sum(axis=1).argmin()]
+    by_unit = np.array([np.bincount(units, row) for row in behind])
+    error = by_unit.std(axis=1) * np.sqrt(by_unit.shape[1])
+    return int(np.argmax(by_unit.sum(axis=1) <= error + NEGLIGIBLE))

@@ -1,0 +1,32 @@
+"""The values that fitting produces and prediction consumes."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Borders(NamedTuple):
+    """Points where R = 0 and the gradient of R at each, in the metric's space."""
+
+    points: np.ndarray
+    gradients: np.ndarray
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A linear map to the space in which distances are Euclidean."""
+
+    name: str
+    centre: np.ndarray
+    matrix: np.ndarray
+
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        # Unlike BLAS, einsum gives a row the same bits whatever other rows come with it.
+        return np.einsum("ij,jk->ik", np.ascontiguousarray(samples - self.centre), self.matrix)
+
+
+def class_pairs(classes: int) -> list[tuple[int, int]]:
+    """The order of one-against-one borders. R is positive towards the second class of a pair."""
+    return list(combinations(range(classes), 2))

@@ -1,0 +1,35 @@
+"""The errors and warnings a caller can catch or filter."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class LandclassError(Exception):
+    """Base of every error that landclass raises on purpose."""
+
+
+class InputError(LandclassError, ValueError):
+    """The user's input cannot be used. The message names the cause and the fix."""
+
+
+class LandclassWarning(UserWarning):
+    """The work went on, but its result deserves a second look."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, LandclassWarning, stacklevel=3)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence offering the known word nearest to a misspelt one, or nothing."""
+    by_folded = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    return f" Did you mean '{by_folded[close[0]]}'?" if close else ""
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Items joined by commas, cut short where a message would drown in them."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
