@@ -2,7 +2,10 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
 
 class LandclassError(Exception):
@@ -17,8 +20,32 @@ class LandclassWarning(UserWarning):
     """The work went on, but its result deserves a second look."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, LandclassWarning, stacklevel=3)
+    if (collected := _collected.get()) is None:
+        warnings.warn(message, LandclassWarning, stacklevel=3)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Keep this thread's warnings instead of issuing them; `catch_warnings` would take every thread's."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def first_problem(error: Any) -> str:
+    """A pydantic error in one line."""
+    problem = error.errors()[0]
+    place = ".".join(map(str, problem["loc"]))
+    return f"{place}{': ' if place else ''}{problem['msg'].removeprefix('Value error, ')}"[:300]
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -1,7 +1,7 @@
 """Sizes above real use, so that a wrong or hostile file is refused before it costs anything."""
 
 METADATA_BYTES = 4 * 2**20
-ITEM_COLLECTION_BYTES = 512 * 2**20
+TEXT_BYTES = 512 * 2**20
 MODEL_BYTES = 256 * 2**20
 CLASSES = 64
 BANDS = 256

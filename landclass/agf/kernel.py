@@ -6,6 +6,7 @@ padded, so a pixel's result does not depend on where its tile begins or ends.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -123,7 +124,7 @@ def _project(x: np.ndarray, planes: np.ndarray, cell: np.ndarray, p: np.ndarray)
 
 
 @inlined
-def _odds(p: float) -> float:
+def _odds(p: Any) -> Any:
     """exp(2p) to a few parts in a million where it matters, in operations that vectorise.
 
     A [3/3] Pade approximant of exp(p / 8), squared four times. Beyond |p| = 10, tanh p is 1 in float32.

@@ -107,7 +107,7 @@ def tune(
         / weights.sum()
     )
     units = groups[rows] * FOLDS + folds[rows]
-    s, m = np.unravel_index(_first_good_enough(losses.reshape(-1, len(rows)), units), losses.shape[:2])
+    s, m = divmod(_first_good_enough(losses.reshape(-1, len(rows)), units), len(metrics))
     return Choice(metrics[m], *sizes[s]), Validation(rows, held_out[s, m], split)
 
 

@@ -1,0 +1,108 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import csv
+import os
+import re
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from landclass.errors import InputError, warn
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_size(size: int, limit: int, name: object) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name} is over the limit of {limit / 2**20:g} MB for such a file. Is it the right file?"
+        )
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    try:
+        check_size(os.stat(path).st_size, limit, path)
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+
+
+def decode(data: bytes, name: object) -> str:
+    """Text with plain newlines, from UTF-8, UTF-16 or UTF-32, or else Windows-1252 with a warning."""
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and len(data) > 3 and data[:4].count(0) == 2:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+        if "\0" not in text.rstrip("\0"):
+            warn_of_code_page(name)
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\0\x1a"))
+
+
+def warn_of_code_page(name: object) -> None:
+    warn(f"{name} is not UTF-8 and was read as Windows-1252. If accents look wrong, save it as UTF-8.")
+
+
+def check_writable(paths: Iterable[Path], overwrite: bool) -> None:
+    """Refuse before the work starts what would be refused after it."""
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give the name of a file.")
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} exists. Add --overwrite to replace it, or choose another name.")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(f"Cannot write {path}: {folder} is not a writable folder. Choose another place.")
+
+
+def check_not_input(output: Path, *inputs: PathLike | None) -> None:
+    if output.exists() and any(p and os.path.exists(p) and output.samefile(p) for p in inputs):
+        raise InputError(f"{output} is an input of this command. Choose another name for the output.")
+
+
+@contextmanager
+def whole_files(*paths: Path) -> Iterator[list[Path]]:
+    """Temporary names, which take the final ones only once every file is complete and on disk."""
+    drafts = [path.with_name(f".{path.stem[:80]}.{uuid.uuid4().hex[:8]}.partial") for path in paths]
+    try:
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        yield drafts
+        for draft in drafts:
+            with open(draft, "rb+") as file:
+                os.fsync(file.fileno())
+        for draft, path in zip(drafts, paths, strict=True):
+            # GIS programs cache statistics and overviews here; they would describe the old file.
+            for stale in (".aux.xml", ".ovr"):
+                Path(f"{path}{stale}").unlink(missing_ok=True)
+            draft.replace(path)
+    finally:
+        for draft in drafts:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with whole_files(path) as (draft,):
+        draft.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    with whole_files(path) as (draft,), open(draft, "w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(
+            [f"'{cell}" if isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell) else cell for cell in row]
+            for row in [header, *rows]
+        )

@@ -1,0 +1,1 @@
+"""Anything a user calls a scene, as named bands that can be read window by window."""

@@ -1,0 +1,130 @@
+"""Single bands of files, and reading them. Files are opened for each read, so nothing holds a handle."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from rasterio.enums import ColorInterp, MaskFlags
+
+from landclass.errors import InputError
+from landclass.grid import Grid, Window
+from landclass.scenes.quality import CLEAR, FILL, SATURATED
+from landclass.scenes.sources import Source
+
+# No measurement is this large; such floats are nodata, whether or not the file says so.
+HUGE = 1e30
+
+
+@dataclass(frozen=True)
+class Layer:
+    source: Source
+    index: int
+    grid: Grid
+    block: tuple[int, int]
+    dtype: str
+    description: str
+    scale: float
+    offset: float
+    fill: tuple[float, ...]
+    has_mask: bool
+    plain_geotiff: bool
+    saturated: float | None = None
+    # Scene pixels to a side of one of this layer's.
+    zoom: int = 1
+
+
+def describe(source: Source) -> list[Layer]:
+    """The file's bands, less any alpha band, which serves as their mask."""
+    with source.open() as dataset:
+        if not dataset.count:
+            parts = ", ".join(dataset.subdatasets[:3]) or "none"
+            raise InputError(
+                f"{source} has no bands of its own. Stack its parts ({parts}) with gdalbuildvrt -separate."
+            )
+        grid, flags = Grid.of(dataset), dataset.mask_flag_enums
+        # GDAL calls the fourth of four byte bands alpha unasked, so one with a name is taken as data.
+        alpha = [
+            c == ColorInterp.alpha and not d
+            for c, d in zip(dataset.colorinterp, dataset.descriptions, strict=True)
+        ]
+        return [
+            Layer(
+                source,
+                n + 1,
+                grid,
+                dataset.block_shapes[n],
+                dataset.dtypes[n],
+                dataset.descriptions[n] or "",
+                dataset.scales[n],
+                dataset.offsets[n],
+                () if dataset.nodatavals[n] is None else (dataset.nodatavals[n],),
+                MaskFlags.per_dataset in flags[n] and (MaskFlags.alpha not in flags[n] or any(alpha)),
+                dataset.driver == "GTiff",
+            )
+            for n in range(dataset.count)
+            if not alpha[n]
+        ]
+
+
+def check_one_grid(layers: Sequence[Layer]) -> None:
+    """Blames the file that differs from most of the others."""
+    agree = [layer.grid.matches(layers[0].grid) for layer in layers]
+    if all(agree):
+        return
+    usual, odd = layers[0], layers[agree.index(False)]
+    if 2 * sum(agree) < len(layers):
+        usual, odd = odd, usual
+    raise InputError(
+        f"The bands are on different grids: {odd.source} has {odd.grid}, but {usual.source.name} has "
+        f"{usual.grid}. Download it again, or warp it to the others' grid with gdalwarp."
+    )
+
+
+def read_into(
+    layers: Sequence[Layer], window: Window, out: np.ndarray, reason: np.ndarray | None = None
+) -> None:
+    """Fill (band, row, column) `out`, and mark fill and saturation where `reason` is still clear."""
+    band, hidden = 0, np.zeros(window.shape, bool)
+    for source, group in groupby(layers, lambda layer: layer.source):
+        own = list(group)
+        with source.open(pixels_only=own[0].plain_geotiff) as dataset:
+            indexes, zoom = [layer.index for layer in own], own[0].zoom
+            if zoom == 1:
+                dataset.read(indexes, window=window.ranges, out=out[band : band + len(own)])
+            else:
+                out[band : band + len(own)] = _enlarged(dataset.read, indexes, window, zoom)
+            if own[0].has_mask:
+                hidden |= _enlarged(dataset.read_masks, indexes[0], window, zoom) == 0
+        band += len(own)
+    if reason is None:
+        return
+    saturated = np.zeros(window.shape, bool)
+    for layer, counts in zip(layers, out, strict=True):
+        for value in layer.fill:
+            if abs(value) < HUGE:
+                hidden |= counts == _comparable(value)
+        if layer.dtype.startswith("float"):
+            hidden |= ~(np.abs(counts) < HUGE)
+        if layer.saturated is not None:
+            saturated |= counts == _comparable(layer.saturated)
+    mark(reason, hidden, FILL)
+    mark(reason, saturated, SATURATED)
+
+
+def mark(reason: np.ndarray, where: np.ndarray, why: Any) -> None:
+    """A pixel keeps the first reason it is given."""
+    if where.any():
+        np.copyto(reason, why, where=where & (reason == CLEAR), casting="unsafe")
+
+
+def _comparable(value: float) -> float:
+    """numpy would compare integer counts with a float in float64, four times slower."""
+    return int(value) if float(value).is_integer() and abs(value) < 2**24 else value
+
+
+def _enlarged(read: Any, indexes: Any, window: Window, zoom: int) -> np.ndarray:
+    rows, columns = np.arange(window.top, window.bottom) // zoom, np.arange(window.left, window.right) // zoom
+    coarse = read(indexes, window=((rows[0], rows[-1] + 1), (columns[0], columns[-1] + 1)))
+    return coarse if zoom == 1 else coarse[..., rows - rows[0], :][..., columns - columns[0]]

@@ -1,0 +1,142 @@
+"""Why a pixel is masked, and what each generation's quality band says about it."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from landclass.errors import InputError, suggestion
+
+# A pixel's reason is its index here. Where a quality band gives several, the first wins.
+REASONS = (
+    "clear",
+    "outside",
+    "fill",
+    "cloud",
+    "dilated",
+    "cirrus",
+    "shadow",
+    "snow",
+    "saturated",
+    "buffer",
+    "mask",
+)
+CLEAR, OUTSIDE, FILL, CLOUD, DILATED, CIRRUS, SHADOW, SNOW, SATURATED, BUFFER, USER_MASK = range(len(REASONS))
+FLAGS = REASONS[CLOUD : SATURATED + 1]
+DEFAULT_FLAGS = tuple(flag for flag in FLAGS if flag != "snow")
+
+# A flag is raised when value & mask == pattern.
+Test = tuple[str, int, int]
+Layout = tuple[Test, ...]
+
+
+def bit(flag: str, number: int) -> Test:
+    return flag, 1 << number, 1 << number
+
+
+def _high(flag: str, first_bit: int) -> Test:
+    return flag, 3 << first_bit, 3 << first_bit
+
+
+def _value(flag: str, value: int) -> Test:
+    return flag, 0xFFFF, value
+
+
+# Bits that a sensor does not use are 0, so one layout serves every sensor of a generation.
+COLLECTION_2 = (
+    bit("fill", 0),
+    bit("dilated", 1),
+    bit("cirrus", 2),
+    bit("cloud", 3),
+    bit("shadow", 4),
+    bit("snow", 5),
+)
+COLLECTION_1 = (
+    bit("fill", 0),
+    bit("fill", 1),
+    bit("cloud", 4),
+    _high("shadow", 7),
+    _high("snow", 9),
+    _high("cirrus", 11),
+)
+PRE_COLLECTION = (
+    bit("fill", 0),
+    bit("fill", 1),
+    bit("fill", 2),
+    _high("snow", 10),
+    _high("cirrus", 12),
+    _high("cloud", 14),
+)
+ESPA_PIXEL = (
+    bit("fill", 0),
+    bit("shadow", 3),
+    bit("snow", 4),
+    bit("cloud", 5),
+    _high("cirrus", 8),
+    bit("fill", 10),
+)
+CFMASK = (_value("shadow", 2), _value("snow", 3), _value("cloud", 4), _value("fill", 255))
+SENTINEL_SCL = tuple(
+    _value(flag, value)
+    for value, flag in {
+        0: "fill",
+        1: "saturated",
+        3: "shadow",
+        8: "cloud",
+        9: "cloud",
+        10: "cirrus",
+        11: "snow",
+    }.items()
+)
+
+
+def cloud_layouts(collection: int) -> dict[str, Layout]:
+    """By the part of the file name, best first."""
+    bqa = COLLECTION_1 if collection else PRE_COLLECTION
+    return {"qa_pixel": COLLECTION_2, "pixel_qa": ESPA_PIXEL, "cfmask": CFMASK, "bqa": bqa}
+
+
+# Per saturation file: band 1's bit, and by sensor the bit for a dropped or terrain-occluded pixel.
+_SATURATION = {
+    "qa_radsat": (0, {"TM": 9, "ETM+": 9, "OLI": 11}),
+    "radsat_qa": (1, {"TM": 0, "ETM+": 0, "OLI": 0}),
+}
+
+
+def saturation_layouts(sensor: str, band_numbers: Iterable[int]) -> dict[str, Layout]:
+    """Only the bands in use count. MSS has no entry: its saturation shows in the counts."""
+    return {
+        part: (
+            bit("fill", unseen[sensor]),
+            *(bit("saturated", first + number - 1) for number in band_numbers),
+        )
+        for part, (first, unseen) in _SATURATION.items()
+        if sensor in unseen
+    }
+
+
+def check_flags(flags: Iterable[str]) -> tuple[str, ...]:
+    chosen = {flag.strip().lower() for flag in flags} - {"none", "fill", ""}
+    for flag in sorted(chosen - set(FLAGS)):
+        raise InputError(
+            f"Unknown mask flag '{flag}'.{suggestion(flag, FLAGS)} Choose from {', '.join(FLAGS)} or none."
+        )
+    return tuple(flag for flag in FLAGS if flag in chosen)
+
+
+@lru_cache(maxsize=32)
+def reason_table(layout: Layout, flags: tuple[str, ...]) -> np.ndarray:
+    """The reason for each of the 65,536 values. Fill is always masked."""
+    values, table = np.arange(65536), np.zeros(65536, np.uint8)
+    for flag, mask, pattern in sorted(layout, key=lambda test: -REASONS.index(test[0])):
+        if flag == "fill" or flag in flags:
+            table[values & mask == pattern] = REASONS.index(flag)
+    return table
+
+
+def look_up(table: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """table[values], a few rows at a time: numpy's widened copy of the indices should stay in cache."""
+    result = np.empty(values.shape, table.dtype)
+    for top in range(0, len(values), 128):
+        table.take(values[top : top + 128], out=result[top : top + 128], mode="wrap")
+    return result

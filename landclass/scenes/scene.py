@@ -1,0 +1,156 @@
+"""A scene: named bands on one grid, with everything needed to read and mask any window of them."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from landclass.grid import CHUNK, Grid, Window
+from landclass.scenes import quality
+from landclass.scenes.layers import Layer, mark, read_into
+from landclass.scenes.options import SceneOptions
+
+REFLECTANCE, UNSCALED = "reflectance", "unscaled"
+LEVEL_NAMES = {1: "Level 1 (top of atmosphere)", 2: "Level 2 (surface)"}
+
+
+@dataclass(frozen=True)
+class Tile:
+    """(band, row, column) counts in uint16 or float32, and each pixel's reason for being masked."""
+
+    counts: np.ndarray
+    scale: np.ndarray
+    offset: np.ndarray
+    reason: np.ndarray
+
+    @classmethod
+    def of_values(cls, values: np.ndarray) -> "Tile":
+        values, ones = np.require(values, np.float32, ["C", "W"]), np.ones(len(values), np.float32)
+        return cls(values, ones, 0 * ones, ~np.isfinite(values).all(axis=0) * np.uint8(quality.FILL))
+
+    def values(self) -> np.ndarray:
+        """Scaled float32, NaN where masked."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = self.counts * self.scale[:, None, None] + self.offset[:, None, None]
+        np.copyto(values, np.nan, where=self.reason != quality.CLEAR)
+        return values
+
+    def reason_counts(self) -> np.ndarray:
+        # bincount would first widen every pixel to 64 bits.
+        highest = self.reason.max()
+        return np.array(
+            [np.count_nonzero(self.reason == n) if n <= highest else 0 for n in range(len(quality.REASONS))]
+        )
+
+    def pick(self, rows: Any, columns: Any) -> np.ndarray:
+        """(pixel, band) values of those chosen pixels that are clear."""
+        counts = self.counts[:, rows, columns][:, self.reason[rows, columns] == quality.CLEAR]
+        return counts.T * self.scale + self.offset
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene(ABC):
+    """`units` is None where only the pixel values can tell."""
+
+    name: str
+    bands: tuple[str, ...]
+    grid: Grid
+    units: str | None = None
+    level: int | None = None
+    sensor: str | None = None
+    acquired: date | None = None
+    cloud_cover: float | None = None
+
+    @property
+    @abstractmethod
+    def block(self) -> tuple[int, int]:
+        """The size of the pieces in which pixels are stored."""
+
+    @abstractmethod
+    def windows(self) -> list[Window]:
+        """Tiles that cover the grid, in row order."""
+
+    @abstractmethod
+    def read(self, window: Window) -> Tile: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileScene(Scene):
+    """Holds paths and no handles, so it can be sent to another process."""
+
+    layers: tuple[Layer, ...]
+    quality_bands: tuple[tuple[Layer, quality.Layout], ...] = ()
+    options: SceneOptions = field(default_factory=SceneOptions)
+    # Cutting to an area of interest moves the grid's corner to `origin` in the files.
+    origin: tuple[int, int] = (0, 0)
+    area: Any = None
+
+    @property
+    def block(self) -> tuple[int, int]:
+        return min(self.layers, key=lambda layer: layer.zoom).block
+
+    def windows(self) -> list[Window]:
+        """Whole blocks of about a million pixels, fewer with many bands, so that each is decoded once."""
+        if self.options.chunks:
+            return self.grid.window.split((self.options.chunks, self.options.chunks))
+        side = CHUNK if len(self.layers) <= 12 else CHUNK // 2 if len(self.layers) <= 48 else CHUNK // 4
+        block_rows, block_columns = self.block
+        columns = block_columns * math.ceil(side / block_columns)
+        if block_rows * columns > 16 * side**2:  # one strip for the whole image
+            return self.grid.window.split((side, side))
+        rows = side**2 // min(columns, self.grid.shape[1])
+        # Rows in multiples of 256 also fill whole blocks of the output.
+        unit = math.lcm(block_rows, 256) if math.lcm(block_rows, 256) <= 2 * rows else block_rows
+        return self.grid.window.split((unit * max(1, rows // unit), columns), self.origin)
+
+    def read(self, window: Window) -> Tile:
+        reason = self._masks(window)
+        small = all(layer.dtype in ("uint8", "uint16") for layer in self.layers)
+        counts = np.zeros((len(self.layers), *window.shape), np.uint16 if small else np.float32)
+        # Blocks that hold only fill or cloud are never decoded.
+        clear = reason == quality.CLEAR
+        rows, columns = np.flatnonzero(clear.any(axis=1)), np.flatnonzero(clear.any(axis=0))
+        if len(rows):
+            needed = Window(int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1)
+            in_files = needed.shift(window.top, window.left).shift(*self.origin)
+            read_into(self.layers, in_files, counts[:, *needed.slices], reason[needed.slices])
+        scale, offset = np.array([(layer.scale, layer.offset) for layer in self.layers], np.float32).T
+        return Tile(counts, scale, offset, reason)
+
+    def _masks(self, window: Window) -> np.ndarray:
+        reason = self._flagged(window.shift(*self.origin))
+        if self.options.mask:
+            from landclass.warping import read_on_grid
+
+            own = read_on_grid(str(self.options.mask), self.grid.crop(window))[0]
+            mark(reason, np.nan_to_num(own.filled(0)) != 0, quality.USER_MASK)
+        if self.area is not None:
+            from landclass.areas import outside
+
+            reason[outside(self.area, window)] = quality.OUTSIDE
+        return reason
+
+    def _flagged(self, window: Window) -> np.ndarray:
+        if not self.quality_bands:
+            return np.zeros(window.shape, np.uint8)
+        # The margin lets a cloud in the next tile cast its buffer into this one.
+        buffer, first = self.options.buffer, self.quality_bands[0][0]
+        wide = window.pad(buffer).clip(
+            Window(0, first.grid.shape[0] * first.zoom, 0, first.grid.shape[1] * first.zoom)
+        )
+        values, reason = np.empty((1, *wide.shape), np.uint16), np.zeros(wide.shape, np.uint8)
+        for layer, layout in self.quality_bands:
+            read_into([layer], wide, values)
+            found = quality.look_up(quality.reason_table(layout, self.options.flags), values[0])
+            if layer is first:
+                reason = found
+            else:
+                mark(reason, found != quality.CLEAR, found)
+        if buffer and (clouds := (reason >= quality.CLOUD) & (reason <= quality.SHADOW)).any():
+            from scipy.ndimage import maximum_filter
+
+            mark(reason, maximum_filter(clouds, 2 * buffer + 1, mode="constant"), quality.BUFFER)
+        return np.ascontiguousarray(reason[window.inside(wide)])

@@ -1,0 +1,63 @@
+"""A quick look at a scene's pixels, at a cost that does not grow with its size."""
+
+import numpy as np
+
+from landclass.errors import InputError, warn
+from landclass.grid import Window
+from landclass.scenes.quality import REASONS
+from landclass.scenes.scene import REFLECTANCE, UNSCALED, Scene
+
+PATCH = 256
+# Bright cloud under a low sun passes 1, but counts are in the tens at least.
+MOST_REFLECTANCE = 2.5
+USUAL_FILL = (0, -9999)
+
+
+def random_pixels(scene: Scene, count: int, patches: int, rng: np.random.Generator) -> np.ndarray:
+    """About `count` clear (pixel, band) values, from at most `patches` places that have any."""
+    # The patches do not follow the file's blocks, so that the same pixels give the same model in any format.
+    windows: list[Window] = scene.grid.window.split((PATCH, PATCH))
+    found = []
+    for n in rng.permutation(len(windows))[: 16 * patches]:
+        pixels = scene.read(windows[n]).pick(slice(None), slice(None))
+        if len(pixels):
+            found.append(pixels)
+        if len(found) == patches:
+            break
+    pixels = np.concatenate(found or [np.empty((0, len(scene.bands)), np.float32)])
+    return pixels[rng.choice(len(pixels), min(count, len(pixels)), replace=False)]
+
+
+class AllMaskedError(InputError):
+    """The scene has no pixel to map."""
+
+    reasons = ""
+
+
+def all_masked_error(scene: Scene, counts: np.ndarray | None = None) -> AllMaskedError:
+    """`counts` are the pixels of each reason, if they are known already."""
+    if counts is None:
+        counts = np.sum([scene.read(window).reason_counts() for window in scene.windows()], axis=0)
+    found = ", ".join(
+        f"{REASONS[n]} {counts[n] / counts.sum():.0%}" for n in np.argsort(-counts) if counts[n]
+    )
+    error = AllMaskedError(
+        f"Every pixel of {scene.name} is masked: {found}. Use another date, or change --mask-flags."
+    )
+    error.reasons = found
+    return error
+
+
+def judge_units(scene: Scene, pixels: np.ndarray) -> str | None:
+    """What the scene's values are; None if it shows none. Warns of fill that the file does not declare."""
+    if scene.units or not len(pixels):
+        return scene.units
+    for fill in USUAL_FILL:
+        flat = (pixels == fill).all(axis=1)
+        if flat.mean() > 0.001 and pixels.shape[1] > 1:
+            warn(
+                f"{scene.name}: {flat.mean():.0%} of the pixels sampled are {fill} in every band. "
+                f"If that is fill, add --nodata {fill}."
+            )
+            pixels = pixels if flat.all() else pixels[~flat]
+    return REFLECTANCE if np.quantile(np.abs(pixels), 0.9, axis=0).max() <= MOST_REFLECTANCE else UNSCALED
