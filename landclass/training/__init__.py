@@ -1,0 +1,1 @@
+"""Vector labels and scenes, to samples, an audit and a model."""

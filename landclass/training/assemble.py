@@ -1,0 +1,74 @@
+"""From a fit to a model, with the verdict on how good it is."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from landclass import model_file
+from landclass.agf.fit import Fit
+from landclass.agf.novelty import fit_novelty
+from landclass.agf.scores import confusion, uncertainty_coefficient
+from landclass.errors import listing, warn
+from landclass.model import Model
+from landclass.version import __version__
+
+POOR_ACCURACY, POOR_RECALL, POOR_UNCERTAINTY = 0.85, 0.5, 0.4
+POOR_FIDELITY = {"correlation": 0.95, "same_class": 0.95, "same_class_low": 0.95}
+
+
+def short(values: np.ndarray) -> Any:
+    """Nested lists of the shortest decimals that give the same float32."""
+    return np.asarray(values, np.float32).astype(str).astype(float).tolist()
+
+
+def held_out_scores(fit: Fit, labels: np.ndarray, classes: Sequence[str]) -> dict[str, float]:
+    """Accuracy and uncertainty coefficient, with a warning if they are poor."""
+    matrix = confusion(fit.validation.probabilities.argmax(axis=1), labels[fit.validation.rows], len(classes))
+    recall = matrix.diagonal() / matrix.sum(axis=0)
+    # Large classes are thinned for scoring; this gives them their weight back.
+    matrix = matrix / matrix.sum(axis=0) * np.bincount(labels)
+    accuracy, uncertainty = float(matrix.trace() / matrix.sum()), float(uncertainty_coefficient(matrix))
+    if accuracy < POOR_ACCURACY or uncertainty < POOR_UNCERTAINTY or recall.min() < POOR_RECALL:
+        weakest = listing((f"{classes[c]} {recall[c]:.0%}" for c in np.argsort(recall)), 3)
+        warn(
+            f"Held-out accuracy is poor: {accuracy:.1%}, uncertainty coefficient {uncertainty:.2f}; share "
+            f"found of {weakest}. "
+            "Check the labels, draw more, or merge classes that look alike."
+        )
+    return {"accuracy": round(accuracy, 5), "uncertainty_coefficient": round(uncertainty, 5)}
+
+
+def assemble(
+    fit: Fit, values: np.ndarray, labels: np.ndarray, training: dict[str, Any], **fields: Any
+) -> Model:
+    """`fields` and `training` hold the parts of the file that the fit does not know."""
+    if poor := [f"{name} {score:.3f}" for name, score in fit.fidelity.items() if score < POOR_FIDELITY[name]]:
+        warn(
+            f"Fidelity of the borders to direct AGF is poor ({listing(poor)}). "
+            "For exact probabilities, use --method direct."
+        )
+    novelty = fit_novelty(values.astype(float), np.random.default_rng(fields["seed"]))
+    fidelity = {name: round(score, 5) for name, score in fit.fidelity.items()}
+    content = {
+        "format": model_file.FORMAT,
+        "format_version": model_file.FORMAT_VERSION,
+        "landclass_version": __version__,
+        "continuum": None,
+        **fields,
+        "scaling": {
+            "metric": fit.metric.name,
+            "centre": short(fit.metric.centre),
+            "matrix": short(fit.metric.matrix),
+        },
+        "parameters": {
+            "wc": fit.filter.wc,
+            "k": fit.filter.k,
+            "class_weights": short(fit.filter.class_weights),
+        },
+        "training": {**training, "fidelity": fidelity},
+        "borders": [{"points": short(b.points), "gradients": short(b.gradients)} for b in fit.borders],
+        "novelty": {"prototypes": short(novelty.prototypes), "reach": short(novelty.reach)},
+        "samples": {"values": short(values), "labels": labels.tolist()},
+    }
+    return Model(model_file.ModelFile.model_validate(content))

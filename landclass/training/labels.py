@@ -1,0 +1,161 @@
+"""A label file as geometries, each with a class or a number."""
+
+import hashlib
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas
+import shapely
+
+from landclass import limits
+from landclass.errors import InputError, listing, suggestion
+from landclass.grid import LON_LAT
+from landclass.names import WATER, find_class, identity, natural_order, tidy
+from landclass.point_tables import parse_number
+from landclass.vectors import name_of, read_vector
+
+# Columns that programs add by themselves, KML's among them.
+BOOKKEEPING = {
+    "fid",
+    "objectid",
+    "tessellate",
+    "extrude",
+    "visibility",
+    "altitudemode",
+    "shape_area",
+    "shape_leng",
+}
+# The columns of a file from 'landclass sample': the one to fill in, and those that say how it was drawn.
+SAMPLE_FIELD, SAMPLE_DESIGN = "reference", ("stratum", "stratum_pixels", "stratum_points")
+
+
+@dataclass(frozen=True)
+class LabelFile:
+    source: Any
+    field: str | None = None
+    layer: str | None = None
+    crs: Any = None
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Feature n has the text `texts[n]`, and belongs to `classes[codes[n]]`."""
+
+    name: str
+    field: str
+    frame: Any
+    texts: list[str]
+    classes: list[str]
+    codes: np.ndarray
+
+    def signatures(self) -> list[str]:
+        """Hashes of the features' places to about 10 m, by which they are known in another file."""
+        shapes = self.frame.geometry.to_crs(LON_LAT).to_numpy()
+        centres = shapely.get_coordinates(shapely.centroid(shapes[~shapely.is_empty(shapes)]))
+        return sorted({hashlib.sha256(f"{x:.4f},{y:.4f}".encode()).hexdigest()[:12] for x, y in centres})
+
+
+def _texts(column: pandas.Series) -> list[str]:
+    tidied = {text: tidy(text) for text in set(map(str, column))}
+    return [
+        "" if missing else tidied[str(value)] for value, missing in zip(column, column.isna(), strict=True)
+    ]
+
+
+def _choose_field(frame: Any, name: str, field: str | None, positive: str | None, numeric: bool) -> str:
+    columns = {str(column): column for column in frame.columns if column != frame.geometry.name}
+    if field is None and {SAMPLE_FIELD, *SAMPLE_DESIGN} <= set(columns):
+        field = SAMPLE_FIELD
+    if field is not None:
+        close = [column for column in columns if identity(column) == identity(field)]
+        if field not in columns and len(close) != 1:
+            raise InputError(
+                f"{name} has no field '{field}'.{suggestion(field, columns)} Its fields are "
+                f"{listing(columns) or 'none'}."
+            )
+        return columns[field if field in columns else close[0]]
+
+    values = {
+        c: [text.casefold() for text in _texts(frame[columns[c]])]
+        for c in columns
+        if identity(c) not in BOOKKEEPING
+    }
+    possible = [
+        c for c, own in values.items() if any(own) and (identity(c) != "id" or len(set(own)) < len(own))
+    ]
+    if numeric:
+        possible = [c for c in possible if any(text[-1:].isdigit() for text in values[c])]
+    else:
+        possible = _narrow(possible, lambda c: positive is not None and identity(positive) in values[c])
+        possible = _narrow(possible, lambda c: 2 <= len(set(values[c]) - {""}) <= limits.CLASSES)
+        possible = _narrow(possible, lambda c: len(set(values[c])) < len(frame))
+        # A name and its numeric code say the same, and the name says it better.
+        if len({tuple(pandas.factorize(np.array(values[c]))[0]) for c in possible}) == 1:
+            possible = _narrow(possible, lambda c: not values[c][0].lstrip("-").isdigit())[:1]
+    if len(possible) != 1:
+        raise InputError(
+            f"Say with --field which field of {name} holds the labels. "
+            f"Its fields are {listing(columns) or 'none'}."
+        )
+    return columns[possible[0]]
+
+
+def _narrow(options: list[str], test: Any) -> list[str]:
+    return [option for option in options if test(option)] or options
+
+
+def read_labels(file: LabelFile, *, positive: str | None = None, numeric: bool = False) -> Labels:
+    """Spellings that differ only in case or spacing are one class. Classes are in natural order."""
+    frame, name = (
+        read_vector(file.source, layer=file.layer, crs=file.crs, field=file.field),
+        name_of(file.source),
+    )
+    field = _choose_field(frame, name, file.field, positive, numeric)
+    texts = _texts(frame[field])
+    if blank := [n + 1 for n, text in enumerate(texts) if not text]:
+        raise InputError(
+            f"{len(blank)} of the {len(texts)} features in {name} have no label (null or empty '{field}'): "
+            f"number {listing(blank)}. Label or delete them."
+        )
+    if numeric:
+        values = [parse_number(text, f"{name}, feature {n + 1}") for n, text in enumerate(texts)]
+        distinct, codes = np.unique(values, return_inverse=True)
+        return Labels(name, str(field), frame, texts, [repr(value) for value in distinct.tolist()], codes)
+    # The commonest spelling names the class.
+    spellings = {
+        text.casefold(): text
+        for text, _ in sorted(Counter(texts).items(), key=lambda item: (item[1], item[0]))
+    }
+    order = {key: n for n, key in enumerate(sorted(spellings, key=natural_order))}
+    codes = np.array([order[text.casefold()] for text in texts])
+    return Labels(name, str(field), frame, texts, [spellings[key] for key in order], codes)
+
+
+def arrange_classes(labels: Labels, positive: str | None) -> tuple[Labels, list[str]]:
+    """The model's classes, the positive one of two coming second, and what to tell the user of that."""
+    if len(labels.classes) < 2:
+        raise InputError(
+            f"{labels.name} has only one class, '{labels.classes[0]}' (field '{labels.field}'). "
+            "Label at least one more, such as land."
+        )
+    if positive is None and len(labels.classes) > 2:
+        if len(labels.classes) > limits.CLASSES:
+            raise InputError(
+                f"The field '{labels.field}' has {len(labels.classes)} values, over the limit of "
+                f"{limits.CLASSES} "
+                "classes. Choose another with --field, or add --continuous if it is a measurement."
+            )
+        return labels, []
+    notes = []
+    if positive is None and WATER not in map(identity, labels.classes):
+        positive = labels.classes[1]
+        notes = [
+            f"Neither class is called water, so '{positive}', the later in sort order, is positive. "
+            "--positive changes that."
+        ]
+    chosen = find_class(WATER if positive is None else positive, labels.classes, labels.name)
+    rest = "other" if identity(labels.classes[chosen]) != "other" else "rest"
+    classes = [labels.classes[1 - chosen] if len(labels.classes) == 2 else rest, labels.classes[chosen]]
+    return replace(labels, classes=classes, codes=(labels.codes == chosen) * 1), notes

@@ -1,0 +1,206 @@
+"""Train a model on labelled features over one or more scenes."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from landclass.agf.continuum import fit_continuum
+from landclass.agf.fit import Fit, Settings, fit_classes, resolve_priors
+from landclass.errors import InputError, listing, warn
+from landclass.model import Model
+from landclass.model_file import FeatureAudit
+from landclass.names import find_class, parse_weights
+from landclass.scenes.locate import group_scenes, load_scene
+from landclass.scenes.options import SceneOptions
+from landclass.scenes.scene import LEVEL_NAMES, UNSCALED, Scene
+from landclass.scenes.survey import judge_units, random_pixels
+from landclass.training.assemble import assemble, held_out_scores
+from landclass.training.labels import LabelFile, Labels, arrange_classes, read_labels
+from landclass.training.samples import Samples, collect
+
+MAX_SAMPLES = 5000
+UNLABELLED, PATCHES = 16_000, 32
+FEW_SAMPLES = 30
+# How many features' audits and signatures a model keeps.
+AUDITED, SIGNED = 2000, 128
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    positive: str | None = None
+    priors: str | Mapping[str, float] | None = None
+    continuous: bool = False
+    ranges: int | None = None
+    max_samples: int = MAX_SAMPLES
+    seed: int = 0
+    settings: Settings = field(default_factory=Settings)
+
+    def __post_init__(self) -> None:
+        if self.max_samples < 2 or self.seed < 0:
+            raise InputError("--max-samples must be at least 2, and --seed must not be negative.")
+        if self.continuous and (self.positive is not None or self.priors):
+            raise InputError("A continuous field has no classes. Leave out --positive and --priors.")
+        if self.ranges is not None and not self.continuous:
+            raise InputError("--ranges applies to a numeric field. Add --continuous.")
+
+
+def train_model(sources: Sequence[Any], file: LabelFile, recipe: Recipe, options: SceneOptions) -> Model:
+    labels, notes = read_labels(file, positive=recipe.positive, numeric=recipe.continuous), list[str]()
+    if not recipe.continuous:
+        labels, notes = arrange_classes(labels, recipe.positive)
+    scenes = _open_scenes(sources, options)
+    samples = collect(scenes, labels, recipe.max_samples, recipe.seed, numeric=recipe.continuous)
+    _report_losses(samples.audit, labels)
+
+    rng = np.random.default_rng(recipe.seed)
+    surveyed = [
+        random_pixels(s, UNLABELLED // len(scenes), max(PATCHES // len(scenes), 4), rng) for s in scenes
+    ]
+    fields: dict[str, Any] = {
+        "bands": list(scenes[0].bands),
+        "units": _shared_units(scenes, surveyed),
+        "level": _shared_level(scenes),
+        "seed": recipe.seed,
+        "method": recipe.settings.method,
+    }
+    fitting = {"groups": samples.groups, "unlabelled": np.concatenate(surveyed).astype(float)}
+    spectra, audit = samples.values.astype(float), samples.audit
+    if recipe.continuous:
+        values = np.array(labels.classes, float)[labels.codes[samples.features]]
+        fit, ladder, rmse = fit_continuum(
+            spectra, values, recipe.settings, rng, ranges=recipe.ranges, **fitting
+        )
+        codes, held_out = np.digitize(values, ladder.levels), {"rmse": rmse, "spread": float(values.std())}
+        if rmse > 0.8 * values.std():
+            warn(
+                f"Held-out RMSE is poor: {rmse:.3g}, where the values spread by {values.std():.3g}. "
+                f"The bands say little about '{labels.field}'."
+            )
+        continuum = {**asdict(ladder), "levels": ladder.levels.tolist(), "quantity": labels.field}
+        fields |= {"classes": [], "continuum": continuum}
+    else:
+        labels = _classes_with_samples(labels, samples)
+        codes = labels.codes[samples.features]
+        fit = fit_classes(
+            spectra, codes, recipe.settings, rng, priors=_priors(recipe.priors, labels), **fitting
+        )
+        held_out, audit = held_out_scores(fit, codes, labels.classes), _flag_suspects(fit, samples, labels)
+        if split := [labels.classes[c] for c in fit.validation.split_classes]:
+            notes.append(
+                f"With under three features of {listing(split)}, parts of features were held out, so the "
+                "scores are optimistic."
+            )
+        fields["classes"] = labels.classes
+
+    listed = sorted(
+        sorted(audit, key=lambda feature: not feature.note)[:AUDITED], key=lambda feature: feature.number
+    )
+    training = {
+        "labels": os.path.basename(labels.name),
+        "scenes": [scene.name for scene in scenes],
+        "against_rest": recipe.positive is not None,
+        "feature_count": len(audit),
+        "features": listed,
+        "signatures": labels.signatures()[:SIGNED],
+        "held_out": held_out,
+        "notes": notes,
+    }
+    return assemble(fit, samples.values, codes, training, **fields)
+
+
+def _open_scenes(sources: Sequence[Any], options: SceneOptions) -> list[Scene]:
+    first, *others = group_scenes(sources)
+    scene = load_scene(first, options)
+    return [scene, *(load_scene(source, options, scene.bands) for source in others)]
+
+
+def _shared_units(scenes: Sequence[Scene], surveyed: Sequence[np.ndarray]) -> str:
+    units = {judge_units(scene, pixels): scene.name for scene, pixels in zip(scenes, surveyed, strict=True)}
+    units.pop(None, None)
+    if len(units) > 1:
+        found = " but ".join(f"{name} is {unit}" for unit, name in units.items())
+        raise InputError(
+            f"The scenes are in different units: {found}. "
+            "Train on scenes of one kind, or give --scale and --offset."
+        )
+    return next(iter(units), None) or UNSCALED
+
+
+def _shared_level(scenes: Sequence[Scene]) -> int | None:
+    levels = {scene.level for scene in scenes} - {None}
+    if len(levels) > 1:
+        warn(
+            f"The scenes mix {' and '.join(LEVEL_NAMES.values())}, whose reflectances differ. "
+            "One level gives a better model."
+        )
+    return levels.pop() if len(levels) == 1 else None
+
+
+def _describe(features: Sequence[FeatureAudit]) -> str:
+    return listing((f"feature {f.number} ({f.label}) {f.note}" for f in features), 6)
+
+
+def _report_losses(audit: Sequence[FeatureAudit], labels: Labels) -> None:
+    lost = [feature for feature in audit if feature.note]
+    if len(lost) == len(audit):
+        raise InputError(
+            f"No feature of {labels.name} gave a sample: {_describe(lost)}. "
+            "Redraw them, or change --mask-flags."
+        )
+    if lost:
+        warn(f"{len(lost)} of {len(audit)} features gave no sample: {_describe(lost)}.")
+    if contested := [feature.number for feature in audit if feature.contested]:
+        warn(
+            f"Features of different classes overlap (number {listing(contested)}); the pixels they share "
+            "were left out."
+        )
+
+
+def _classes_with_samples(labels: Labels, samples: Samples) -> Labels:
+    counts = np.bincount(labels.codes[samples.features], minlength=len(labels.classes))
+    names = np.array(labels.classes, object)
+    if (counts > 0).sum() < 2:
+        lost = [feature for feature in samples.audit if not counts[labels.codes[feature.number - 1]]]
+        raise InputError(
+            f"Only the class '{names[counts.argmax()]}' gave samples, and two are needed: {_describe(lost)}. "
+            "Redraw those features, or change --mask-flags."
+        )
+    if not counts.all():
+        warn(f"The class {listing(names[counts == 0])} gave no sample and is left out of the model.")
+    if (few := (counts > 0) & (counts < FEW_SAMPLES)).any():
+        warn(
+            f"The class {listing(names[few])} has fewer than {FEW_SAMPLES} samples. "
+            "More would make it more reliable."
+        )
+    left = replace(
+        labels, classes=list(names[counts > 0]), codes=(np.cumsum(counts > 0) - 1).clip(0)[labels.codes]
+    )
+    return arrange_classes(left, None)[0] if len(labels.classes) > 2 else left
+
+
+def _priors(priors: str | Mapping[str, float] | None, labels: Labels) -> np.ndarray | None:
+    if isinstance(priors, str) and "=" in priors:
+        priors = parse_weights(priors)
+    if isinstance(priors, Mapping):
+        priors = {
+            labels.classes[find_class(name, labels.classes, "the model")]: p for name, p in priors.items()
+        }
+    return resolve_priors(priors, labels.classes)
+
+
+def _flag_suspects(fit: Fit, samples: Samples, labels: Labels) -> list[FeatureAudit]:
+    """Notes the features most of whose pixels, when held out, went to one other class."""
+    votes = np.zeros((len(samples.audit), len(labels.classes)), np.int64)
+    np.add.at(votes, (samples.features[fit.validation.rows], fit.validation.probabilities.argmax(axis=1)), 1)
+    audit, suspects = list(samples.audit), []
+    for n in np.flatnonzero(
+        (votes.argmax(axis=1) != labels.codes) & (votes.max(axis=1) >= np.maximum(3, 0.6 * votes.sum(axis=1)))
+    ):
+        audit[n] = audit[n].model_copy(update={"note": f"looks like {labels.classes[votes[n].argmax()]}"})
+        suspects.append(audit[n])
+    if suspects:
+        warn(f"Check these labels: {_describe(suspects)}.")
+    return audit
