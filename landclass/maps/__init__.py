@@ -1,0 +1,1 @@
+"""Classify, recalibrate, sieve, mosaic and write."""

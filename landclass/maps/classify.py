@@ -1,0 +1,112 @@
+"""Classify a scene into GeoTIFFs, in one pass."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from landclass.files import check_writable
+from landclass.grid import Window
+from landclass.maps import view
+from landclass.maps.fitness import check_fit, check_novelty
+from landclass.maps.mapfile import Tags
+from landclass.maps.predictor import Predictor, Request
+from landclass.maps.tally import class_areas
+from landclass.maps.writer import Computed, Writing, write_rasters
+from landclass.model import Model, stored
+from landclass.scenes.quality import CLEAR, REASONS
+from landclass.scenes.scene import Scene
+from landclass.scenes.survey import all_masked_error
+
+# The share of novel pixels is estimated on a lattice of about this many.
+NOVELTY_LATTICE = 40_000
+
+
+def output_paths(folder: Path, name: str, kinds: Iterable[str]) -> dict[str, Path]:
+    return {kind: folder / f"{name}_{kind}.tif" for kind in kinds}
+
+
+def model_path(folder: Path, name: str) -> Path:
+    return folder / f"{name}_model.json"
+
+
+def tags_of(scene: Scene, model: Model, request: Request) -> Tags:
+    training = stored(model).training
+    return Tags(
+        scene=scene.name,
+        model=model.hash,
+        classes=model.classes,
+        date=scene.acquired.isoformat() if scene.acquired else None,
+        threshold=float(request.threshold or 0) if len(model.classes) == 2 else None,
+        against_rest=training.against_rest,
+        rule_derived=training.rule_derived,
+        signatures=tuple(training.signatures),
+    )
+
+
+@dataclass(frozen=True)
+class _TileJob:
+    scene: Scene
+    predictor: Predictor
+    with_view: bool
+
+    def __call__(self, window: Window) -> Computed:
+        tile = self.scene.read(window)
+        stride = int(np.sqrt(np.prod(self.scene.grid.shape) / NOVELTY_LATTICE)) + 1
+        novelty = self.predictor.novelty(tile.pick(*window.lattice(stride)).T)
+        counts = np.array([*tile.reason_counts(), np.count_nonzero(novelty > 1), len(novelty)])
+        patch = view.patch(self.scene, window, tile) if self.with_view else None
+        return Computed(window, self.predictor(tile), (counts, patch))
+
+
+def classify_scene(
+    scene: Scene,
+    model: Model,
+    folder: Path,
+    request: Request,
+    writing: Writing,
+    picture: view.View | None = None,
+    *,
+    with_model: bool = False,
+) -> dict[str, Any]:
+    """Writes <folder>/<scene>_<kind>.tif, fills `picture` on the way, and returns the summary."""
+    predictor = Predictor(model, request)
+    check_fit(scene, model)
+    paths, tags = output_paths(folder, scene.name, predictor.kinds), tags_of(scene, model, request)
+    model_file = {"model": model_path(folder, scene.name)} if with_model else {}
+    check_writable(model_file.values(), writing.overwrite)
+    rasters = {kind: tags.raster(kind, path, scene.grid, writing.min_area) for kind, path in paths.items()}
+    totals = np.zeros(len(REASONS) + 2, np.int64)
+    reasons = totals[: len(REASONS)]
+
+    def take(facts: tuple[np.ndarray, view.Patch]) -> None:
+        totals[:] += facts[0]
+        if picture:
+            picture.add(facts[1])
+
+    def check() -> None:
+        if not reasons[CLEAR]:
+            raise all_masked_error(scene, reasons)
+
+    tiles = _TileJob(scene, predictor, picture is not None), scene.windows()
+    tally = write_rasters("Classifying", scene.grid, rasters, tiles, writing, take, check)
+    if with_model:
+        model.save(model_file["model"], overwrite=True)
+    novel = float(totals[-2] / max(totals[-1], 1))
+    check_novelty(scene, novel)
+    return {
+        "scene": scene.name,
+        "date": tags.date,
+        "model": model.hash,
+        "rule_derived": tags.rule_derived,
+        "threshold": tags.threshold,
+        "classes": class_areas(model.classes, tally),
+        "clear": int(reasons[CLEAR]),
+        "masked": {
+            name: count for name, count in zip(REASONS[1:], reasons[1:].tolist(), strict=True) if count
+        },
+        "novel": round(novel, 4),
+        "files": {kind: str(path) for kind, path in (paths | model_file).items()},
+    }

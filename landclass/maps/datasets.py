@@ -1,0 +1,161 @@
+"""Maps as lazy xarray Datasets, which hold the same pixels as the files would."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray
+
+from landclass.errors import InputError
+from landclass.grid import CHUNK, Grid, Window
+from landclass.maps import codes
+from landclass.maps.mapfile import NOVELTY_STEP, MapFile, Tags
+from landclass.maps.predictor import Predictor
+from landclass.maps.recalibrate import decide_stored
+from landclass.scenes.arrays import coordinates, grid_of_array, lazily
+from landclass.scenes.scene import Scene, Tile
+
+
+def _rows(kind: str, classes: int) -> int:
+    return {"probability": classes, "value": 2}.get(kind, 1)
+
+
+def _unstored(kind: str, stored: np.ndarray) -> np.ndarray:
+    if stored.dtype != np.int16:
+        return stored
+    return (
+        codes.as_float(stored) * np.float32(NOVELTY_STEP * codes.STEPS)
+        if kind == "novelty"
+        else codes.as_float(stored)
+    )
+
+
+def _stored(values: np.ndarray) -> np.ndarray:
+    return values if values.dtype == np.uint8 else codes.quantise(values.astype(np.float32), np.isnan(values))
+
+
+def _predict(predictor: Predictor, tile: Tile) -> np.ndarray:
+    """Every kind in one array, so that a tile is classified once however many are computed."""
+    bands = [
+        _unstored(kind, stored).reshape(-1, *tile.reason.shape) for kind, stored in predictor(tile).items()
+    ]
+    return np.concatenate(bands, dtype=np.float32)
+
+
+def _dataset(arrays: dict[str, Any], grid: Grid, tags: Tags) -> xarray.Dataset:
+    variables: dict[str, Any] = {}
+    for kind, bands in arrays.items():
+        if kind == "probability":
+            variables[kind] = (("label", "y", "x"), bands)
+        elif kind == "class":
+            variables[kind] = (("y", "x"), bands[0].astype(np.uint8), {"nodata": 0, "_FillValue": 0})
+        else:
+            variables |= {
+                name: (("y", "x"), band) for name, band in zip((kind, "uncertainty"), bands, strict=False)
+            }
+    labels = {"label": list(tags.classes)} if "probability" in arrays else {}
+    dataset = xarray.Dataset(variables, {**coordinates(grid), **labels}, _attributes(tags))
+    for variable in dataset.data_vars.values():
+        variable.encoding["grid_mapping"] = "spatial_ref"
+    return dataset
+
+
+def _attributes(tags: Tags) -> dict[str, Any]:
+    shown = {
+        "scene": tags.scene,
+        "date": tags.date,
+        "classes": list(tags.classes),
+        "threshold": tags.threshold,
+    }
+    return {key: value for key, value in shown.items() if value is not None} | {
+        "landclass": json.dumps(asdict(tags))
+    }
+
+
+def dataset_of_scene(scene: Scene, predictor: Predictor, tags: Tags) -> xarray.Dataset:
+    ends = np.cumsum([0, *(_rows(kind, len(tags.classes)) for kind in predictor.kinds)]).tolist()
+    stack = lazily(scene, partial(_predict, predictor), ends[-1])
+    return _dataset(
+        {kind: stack[ends[n] : ends[n + 1]] for n, kind in enumerate(predictor.kinds)}, scene.grid, tags
+    )
+
+
+def _read_block(source: MapFile, block_info: Any = None) -> np.ndarray:
+    _, rows, columns = block_info[None]["array-location"]
+    return _unstored(source.kind, source.read(Window(*rows, *columns)))
+
+
+def _lazy_bands(source: MapFile) -> dask.array.Array:
+    if isinstance(source, ArrayMap):
+        return source.bands
+    shape = (_rows(source.kind, len(source.tags.classes)), *source.grid.shape)
+    chunks, dtype = (
+        dask.array.core.normalize_chunks((-1, CHUNK, CHUNK), shape),
+        {"class": np.uint8}.get(source.kind, np.float32),
+    )
+    # A fresh name, since the file may have been written again under the same path.
+    name = f"landclass-{dask.base.tokenize(source.path, repr(source.tags), np.random.default_rng().random())}"
+    return dask.array.map_blocks(
+        partial(_read_block, source), name=name, chunks=chunks, meta=np.empty((0, 0, 0), dtype)
+    )
+
+
+def dataset_of_maps(sources: list[MapFile]) -> xarray.Dataset:
+    return _dataset(
+        {source.kind: _lazy_bands(source) for source in sources}, sources[0].grid, sources[0].tags
+    )
+
+
+def _decide(tags: Tags, values: np.ndarray) -> np.ndarray:
+    return decide_stored(_stored(values), tags)[None]
+
+
+def recalibrated(source: MapFile, tags: Tags) -> xarray.Dataset:
+    bands = _lazy_bands(source)
+    classes = dask.array.map_blocks(
+        partial(_decide, tags), bands, chunks=((1,), *bands.chunks[1:]), meta=np.empty((0, 0, 0), np.uint8)
+    )
+    fresh = _dataset({"class": classes, source.kind: bands}, source.grid, tags)
+    if not isinstance(source, ArrayMap):
+        return fresh
+    return (
+        source.dataset.assign({"class": fresh["class"].variable})
+        .drop_attrs(deep=False)
+        .assign_attrs(fresh.attrs)
+    )
+
+
+@dataclass(frozen=True)
+class ArrayMap(MapFile):
+    """One variable of a Dataset from `classify`, read as if it were the file."""
+
+    dataset: xarray.Dataset
+
+    @classmethod
+    def of(cls, dataset: Any, kind: str) -> "ArrayMap":
+        if not isinstance(dataset, xarray.Dataset) or "landclass" not in dataset.attrs or kind not in dataset:
+            raise InputError(
+                f"Give the whole Dataset that classify returned, with its attributes and '{kind}', or a "
+                "map's path."
+            )
+        return cls(
+            "the Dataset",
+            kind,
+            grid_of_array(dataset),
+            Tags.of(json.loads(dataset.attrs["landclass"])),
+            dataset,
+        )
+
+    @property
+    def bands(self) -> dask.array.Array:
+        data = dask.array.asarray(self.dataset[self.kind].transpose(..., "y", "x").data)
+        return data.rechunk({0: -1}) if data.ndim == 3 else data[None]
+
+    def read(self, window: Window) -> np.ndarray:
+        return _stored(self.bands[:, *window.slices].compute(scheduler="synchronous"))
+
+    def sibling(self, kind: str) -> "ArrayMap | None":
+        return ArrayMap(self.path, kind, self.grid, self.tags, self.dataset) if kind in self.dataset else None

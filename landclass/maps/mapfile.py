@@ -1,0 +1,173 @@
+"""What a map says about itself: its tags, and the kinds of raster that carry them."""
+
+import colorsys
+import json
+import math
+import os
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from landclass.errors import InputError
+from landclass.files import PathLike
+from landclass.gdal import is_remote, open_raster
+from landclass.grid import Grid, Window
+from landclass.maps.codes import NODATA, STEPS
+from landclass.maps.tiff import Raster
+from landclass.names import WATER, identity
+from landclass.version import __version__
+
+MAP_FORMAT = 1
+PREFIX = "LANDCLASS_"
+WATER_COLOUR, LAND_COLOUR = (31, 105, 196), (222, 212, 184)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tags:
+    scene: str
+    model: str
+    classes: tuple[str, ...]
+    date: str | None = None
+    threshold: float | None = None
+    weights: tuple[float, ...] | None = None
+    min_area: float | None = None
+    against_rest: bool = False
+    rule_derived: bool = False
+    signatures: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, values: dict[str, Any]) -> "Tags":
+        """From values that have been through JSON."""
+        tuples: dict[str, Any] = {
+            key: tuple(value) for key, value in values.items() if isinstance(value, list)
+        }
+        return cls(**values | tuples)
+
+    @property
+    def water_code(self) -> int | None:
+        """The positive class of two, or else the one called water."""
+        names = [identity(name) for name in self.classes]
+        return 2 if len(names) == 2 else names.index(WATER) + 1 if WATER in names else None
+
+    def colours(self) -> list[tuple[int, int, int]]:
+        """For nodata, then each class. Hues step by the golden angle and keep clear of water's blue."""
+        hues = (
+            colorsys.hsv_to_rgb((0.75 + (0.42 + n * 0.618) % 1 * 0.73) % 1, 0.6, 0.85 - n % 3 * 0.17)
+            for n in range(len(self.classes))
+        )
+        colours = (
+            [(round(255 * r), round(255 * g), round(255 * b)) for r, g, b in hues]
+            if len(self.classes) > 2
+            else [LAND_COLOUR] * 2
+        )
+        return [
+            (0, 0, 0),
+            *(WATER_COLOUR if code == self.water_code else c for code, c in enumerate(colours, 1)),
+        ]
+
+    def raster(self, kind: str, path: Path, grid: Grid, min_area: float = 0.0) -> Raster:
+        """The file for one kind of output."""
+        own = replace(self, min_area=min_area) if kind == "class" and min_area else self
+        values = {"format": MAP_FORMAT, "kind": kind, "version": __version__, **vars(own)}
+        tags = {
+            PREFIX + k.upper(): v if isinstance(v, str) else json.dumps(v)
+            for k, v in values.items()
+            if v is not None
+        }
+        if kind == "class":
+            tags |= {f"CLASS_{code}": name for code, name in enumerate(self.classes, 1)}
+            min_pixels = math.ceil(round(min_area * 1e4 / grid.row_areas().mean(), 6))
+            return Raster(path, "uint8", 0, ("class",), tags, colours=self.colours(), min_pixels=min_pixels)
+        if kind == "value":
+            return Raster(path, "float32", math.nan, ("value", "uncertainty"), tags)
+        if kind == "looks":
+            return Raster(path, "uint16", None, ("clear looks",), tags)
+        bands = self.classes if kind == "probability" else (kind,)
+        return Raster(path, "int16", NODATA, bands, tags, NOVELTY_STEP if kind == "novelty" else 1 / STEPS)
+
+
+NOVELTY_STEP = 0.01
+_TEXT_TAGS = ("scene", "model", "date")
+
+
+@dataclass(frozen=True)
+class MapFile:
+    path: str
+    kind: str
+    grid: Grid
+    tags: Tags
+
+    def read(self, window: Window) -> np.ndarray:
+        """Stored (band, row, column) values."""
+        with open_raster(self.path, pixels_only=True) as dataset:
+            return dataset.read(window=window.ranges)
+
+    def sibling(self, kind: str) -> "MapFile | None":
+        """The raster of another kind that was written with this one, if it still lies beside it."""
+        if kind == self.kind:
+            return self
+        by_scene = os.path.join(os.path.dirname(self.path), os.path.basename(self.tags.scene))
+        for stem in dict.fromkeys([self.path.removesuffix(f"_{self.kind}.tif"), by_scene]):
+            other = find_map(f"{stem}_{kind}.tif") if os.path.isfile(f"{stem}_{kind}.tif") else None
+            if other and other.kind == kind and self.same_origin(other):
+                return other
+        return None
+
+    def current_threshold(self) -> float:
+        """The class raster beside an R raster may have been recalibrated since."""
+        return (self.sibling("class") or self).tags.threshold or 0.0
+
+    def same_origin(self, other: "MapFile") -> bool:
+        return (self.tags.scene, self.tags.model) == (
+            other.tags.scene,
+            other.tags.model,
+        ) and self.grid.matches(other.grid)
+
+
+def find_map(path: PathLike) -> MapFile | None:
+    """None for a raster that landclass did not write."""
+    path = os.fspath(path) if is_remote(os.fspath(path)) else os.path.abspath(path)
+    with open_raster(path) as dataset:
+        found = {
+            key.removeprefix(PREFIX).lower(): value
+            for key, value in dataset.tags().items()
+            if key.startswith(PREFIX)
+        }
+        grid, dtype, nodata = Grid.of(dataset), dataset.dtypes[0], dataset.nodata
+    if "format" not in found:
+        return None
+    try:
+        if int(found["format"]) > MAP_FORMAT:
+            raise InputError(
+                f"{path} has map format {found['format']}, newer than this landclass reads. "
+                "Upgrade landclass."
+            )
+        values: dict[str, Any] = {
+            f.name: found[f.name] if f.name in _TEXT_TAGS else json.loads(found[f.name])
+            for f in fields(Tags)
+            if f.name in found
+        }
+        tags, kind = Tags.of(values), found["kind"]
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"The landclass tags of {path} are damaged ({error}). Make the map again."
+        ) from error
+    if kind in ("R", "probability") and (dtype, nodata) != ("int16", NODATA):
+        raise InputError(
+            f"{path} was converted ({dtype}, nodata {nodata}) after landclass wrote it. Use the original."
+        )
+    return MapFile(path, kind, grid, tags)
+
+
+def open_map(path: PathLike, *kinds: str) -> MapFile:
+    found = find_map(path)
+    if found is None or found.kind not in kinds:
+        actual = f"a {found.kind} raster" if found else "not a landclass map"
+        raise InputError(
+            f"{path} is {actual}. Give the {kinds[0]} raster, the one named like <scene>_{kinds[0]}.tif."
+        )
+    return found

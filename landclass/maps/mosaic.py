@@ -1,0 +1,208 @@
+"""Many maps to one, settled on R, with the count of clear looks and the frequency of water."""
+
+import hashlib
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from landclass.errors import InputError, listing, warn
+from landclass.files import check_not_input
+from landclass.grid import CHUNK, Grid, Window
+from landclass.maps import codes
+from landclass.maps.mapfile import MapFile, Tags, open_map
+from landclass.maps.mosaic_grid import common_grid, parse_crs
+from landclass.maps.overlaps import RULES, Overlaps, shift_r, votes
+from landclass.maps.tally import class_areas
+from landclass.maps.writer import Computed, Writing, write_rasters
+from landclass.names import identity
+from landclass.warping import place_on, read_on_grid
+
+NAME = "mosaic"
+
+
+@dataclass(frozen=True, kw_only=True)
+class MosaicOptions:
+    rule: str = "mean"
+    threshold: float | None = None
+    crs: str | None = None
+    resolution: float | None = None
+    aoi: Any = None
+
+    def __post_init__(self) -> None:
+        codes.cutoff(self.threshold or 0)
+        if self.rule not in RULES:
+            raise InputError(f"Unknown overlap rule '{self.rule}'. Choose from {', '.join(RULES)}.")
+        if self.resolution is not None and not 0 < self.resolution < np.inf:
+            raise InputError(f"The resolution must be a positive number, not {self.resolution}.")
+        if self.crs:
+            parse_crs(self.crs)
+
+
+@dataclass(frozen=True)
+class _Member:
+    """`scores` is an R or probability raster; `winners` a class raster, where R is only a margin."""
+
+    scores: str
+    winners: str | None
+    place: Window
+    threshold: float
+
+
+@dataclass(frozen=True)
+class _TileJob:
+    grid: Grid
+    tags: Tags
+    rule: str
+    area: Any
+
+    def __call__(self, item: tuple[Window, list[_Member]]) -> Computed:
+        window, members = item
+        classes, threshold = len(self.tags.classes), self.tags.threshold or 0
+        overlaps, wet = (
+            Overlaps(self.rule, 1 if classes == 2 else classes, window.shape),
+            np.zeros(window.shape, np.float32),
+        )
+        for member in members:
+            part = member.place.clip(window)
+            scores = read_on_grid(member.scores, self.grid.crop(part), exact=False).filled(codes.NODATA)
+            if member.winners:
+                scores = votes(
+                    read_on_grid(member.winners, self.grid.crop(part), exact=False).filled(0)[0],
+                    scores[0],
+                    classes,
+                )
+            elif classes == 2 and member.threshold != threshold:
+                scores = shift_r(scores, member.threshold, threshold)
+            overlaps.add(part.inside(window), scores)
+            wet[part.inside(window)] += self._decide(scores)[0] == self.tags.water_code
+        if self.area is not None:
+            from landclass.areas import outside
+
+            overlaps.looks[outside(self.area, window)] = 0
+        scores, looks = overlaps.result(), overlaps.looks
+        winner, r = self._decide(scores)
+        frequency = codes.quantise(wet / looks.clip(1), looks == 0)
+        return Computed(
+            window, {"class": winner, "R": r, "probability": scores, "looks": looks, "frequency": frequency}
+        )
+
+    def _decide(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if len(scores) == 1:
+            return codes.classes_from_r(scores[0], self.tags.threshold or 0), scores[0]
+        return codes.winner_and_margin(scores)
+
+
+def open_members(paths: Sequence[str], folder: Path) -> list[MapFile]:
+    """Each map once. A glob over the output folder also matches the last mosaic, which is left out."""
+    earlier = os.path.realpath(folder / f"{NAME}_R.tif")
+    distinct = list({os.path.realpath(path): path for path in paths}.items())
+    others = [path for real, path in distinct if real != earlier]
+    if 0 < len(others) < len(distinct):
+        warn(f"{earlier} is the output of this command, so it is not one of its inputs.")
+    return [open_map(path, "R") for path in others or paths]
+
+
+class Mosaic:
+    """With `own_thresholds`, one for each map, a map's R is shifted so that it keeps its own classes."""
+
+    def __init__(
+        self, maps: Sequence[MapFile], options: MosaicOptions, own_thresholds: Sequence[float] | None = None
+    ) -> None:
+        self.maps, self.options = maps, options
+        self.tags = self._shared_tags()
+        self.grid, self.area = common_grid([m.grid for m in maps], options.crs, options.resolution), None
+        if options.aoi is not None:
+            from landclass.areas import cut_to_area
+
+            window, self.area = cut_to_area(options.aoi, self.grid, "the maps")
+            self.grid = self.grid.crop(window)
+        if options.rule == "latest" and (undated := [m.tags.scene for m in maps if not m.tags.date]):
+            raise InputError(
+                f"The rule 'latest' needs dates, and {listing(undated)} has none. "
+                "Put YYYYMMDD in the scene's name, or use another rule."
+            )
+
+        many = len(self.tags.classes) > 2
+        found = [m.sibling("probability") for m in maps] if many else []
+        probabilities = [p for p in found if p] if all(found) else []
+        self.kinds = (
+            ["class", "R", "looks"]
+            + ["frequency"] * bool(self.tags.water_code)
+            + ["probability"] * bool(probabilities)
+        )
+        self.members = []
+        for n in sorted(range(len(maps)), key=lambda n: (maps[n].tags.date or "", maps[n].path)):
+            winners = maps[n].sibling("class") if many and not probabilities else None
+            if many and not probabilities and winners is None:
+                raise InputError(
+                    f"{maps[n].path} holds only the winner's margin. "
+                    "Keep its _class.tif or _probability.tif beside it."
+                )
+            threshold = own_thresholds[n] if own_thresholds else self.tags.threshold or 0
+            place = place_on(self.grid, maps[n].grid).clip(self.grid.window)
+            self.members.append(
+                _Member((probabilities or maps)[n].path, winners.path if winners else None, place, threshold)
+            )
+
+    def _shared_tags(self) -> Tags:
+        first, threshold = self.maps[0], self.options.threshold
+        classes = first.tags.classes
+
+        def meaning(names: tuple[str, ...]) -> list[str]:
+            return [identity(name) for name in (names[1:] if len(names) == 2 else names)]
+
+        for other in self.maps:
+            if meaning(other.tags.classes) != meaning(classes):
+                raise InputError(
+                    f"{other.path} maps {listing(other.tags.classes)}, but {first.path} maps "
+                    f"{listing(classes)}. "
+                    "Mosaic only maps of the same classes."
+                )
+        if len(classes) > 2 and threshold:
+            raise InputError("A threshold needs two-class maps. Leave it out.")
+        if len(classes) == 2 and threshold is None:
+            found = {source.current_threshold() for source in self.maps}
+            if len(found) > 1:
+                warn(
+                    f"The maps have different thresholds ({listing(sorted(found))}); the mosaic uses 0. "
+                    "--threshold sets another."
+                )
+            threshold = found.pop() if len(found) == 1 else 0.0
+        models = sorted({source.tags.model for source in self.maps})
+        return replace(
+            first.tags,
+            scene=NAME,
+            model=models[0]
+            if len(models) == 1
+            else hashlib.sha256("".join(models).encode()).hexdigest()[:16],
+            date=None if len({source.tags.date for source in self.maps}) > 1 else first.tags.date,
+            threshold=threshold if len(classes) == 2 else None,
+            rule_derived=any(source.tags.rule_derived for source in self.maps),
+        )
+
+    def write(self, folder: Path, writing: Writing, kinds: Sequence[str] | None = None) -> dict[str, Any]:
+        paths = {kind: folder / f"{NAME}_{kind}.tif" for kind in kinds or self.kinds}
+        check_not_input(folder / f"{NAME}_R.tif", *(source.path for source in self.maps))
+        rasters = {
+            kind: self.tags.raster(kind, path, self.grid, writing.min_area) for kind, path in paths.items()
+        }
+        by_tile = defaultdict(list)
+        for member in self.members:
+            for part in [] if member.place.empty else member.place.split((CHUNK, CHUNK)):
+                by_tile[part.top // CHUNK, part.left // CHUNK].append(member)
+        items = [
+            (w, by_tile[w.top // CHUNK, w.left // CHUNK]) for w in self.grid.window.split((CHUNK, CHUNK))
+        ]
+        job = _TileJob(self.grid, self.tags, self.options.rule, self.area)
+        tally = write_rasters("Mosaicking", self.grid, rasters, (job, items), writing)
+        return {
+            "scene": f"{NAME} of {len(self.maps)} maps, {self.grid}",
+            "threshold": self.tags.threshold,
+            "classes": class_areas(self.tags.classes, tally) if "class" in paths else [],
+            "files": {kind: str(path) for kind, path in paths.items()},
+        }

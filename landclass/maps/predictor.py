@@ -1,0 +1,142 @@
+"""A model as a function from a tile to stored pixels. Files and lazy arrays both go through it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from landclass.agf import kernel
+from landclass.agf.novelty import Novelty
+from landclass.agf.types import Borders, Metric
+from landclass.errors import InputError
+from landclass.maps import codes
+from landclass.maps.mapfile import NOVELTY_STEP
+from landclass.model import Model, stored
+from landclass.scenes.quality import CLEAR
+from landclass.scenes.scene import Tile
+
+# Results a call, so that they are still in cache when they are rounded.
+SPAN = 2**17
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What to make of a scene. `method` None is the model's own."""
+
+    threshold: float | None = None
+    method: str | None = None
+    probabilities: bool = False
+    novelty: bool = False
+
+    def __post_init__(self) -> None:
+        codes.cutoff(self.threshold or 0)
+        if self.method not in (None, "borders", "direct"):
+            raise InputError(f"Unknown method '{self.method}'. Choose borders or direct.")
+
+    def kinds(self, classes: int) -> list[str]:
+        """The rasters that this request gives with a model of so many classes."""
+        if self.threshold and classes != 2:
+            raise InputError(
+                "A threshold needs a two-class model. Train with --positive, or for many classes write "
+                "--probabilities and re-weight them with 'landclass recalibrate --weights'."
+            )
+        if self.probabilities and not classes:
+            raise InputError("A retrieval has no class probabilities. Leave out --probabilities.")
+        main = ["class", "R"] if classes else ["value"]
+        return main + ["probability"] * self.probabilities + ["novelty"] * self.novelty
+
+
+class Predictor:
+    def __init__(self, model: Model, request: Request) -> None:
+        self.model, self.request, self.file = model, request, stored(model)
+        self.kinds = request.kinds(len(model.classes))
+        self.direct = (request.method or self.file.method) == "direct"
+        if not self.direct and not self.file.borders:
+            raise InputError(
+                "This model was trained with --method direct and has no borders. Train it again without."
+            )
+        scaling, novelty = self.file.scaling, self.file.novelty
+        self.metric = Metric(scaling.metric, np.array(scaling.centre), np.array(scaling.matrix))
+        self.novelty = Novelty(np.array(novelty.prototypes), np.array(novelty.reach))
+
+    def __dask_tokenize__(self) -> tuple[str, Request]:
+        return self.model.hash, self.request
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Predictor, (self.model, self.request)
+
+    @cached_property
+    def _kernel(self) -> kernel.BorderKernel:
+        borders = [Borders(np.array(b.points), np.array(b.gradients)) for b in self.file.borders]
+        return kernel.BorderKernel(self.metric, borders, len(self.file.classes) or 2)
+
+    @cached_property
+    def _filter(self) -> Any:
+        from landclass.agf.filter import Filter
+
+        samples, parameters = self.file.samples, self.file.parameters
+        points = self.metric(np.array(samples.values, np.float32))
+        return Filter(
+            points, np.array(samples.labels), np.array(parameters.class_weights), parameters.wc, parameters.k
+        )
+
+    @cached_property
+    def _ladder(self) -> Any:
+        from landclass.agf.continuum import Ladder
+
+        assert self.file.continuum
+        parts = self.file.continuum.model_dump(exclude={"quantity"})
+        return Ladder(**parts | {"levels": np.array(parts["levels"])})
+
+    def __call__(self, tile: Tile) -> dict[str, np.ndarray]:
+        """Stored (band, row, column) pixels of each kind."""
+        classes, shape, reason = len(self.file.classes), tile.reason.shape, tile.reason.ravel()
+        rows = {0: 2, 2: 1}.get(classes, classes)
+        main = np.empty((rows, reason.size), np.int16 if classes else np.float32)
+        step = max(SPAN // len(self.file.parameters.class_weights) * 2 // kernel.RUN, 1) * kernel.RUN
+        for start in range(0, reason.size, step):
+            span = slice(start, start + step)
+            masked = reason[span] != CLEAR
+            if masked.all():
+                main[:, span] = codes.NODATA if classes else np.nan
+                continue
+            result = self._by_filter(tile, span) if self.direct else self._by_borders(tile, span)
+            main[:, span] = codes.quantise(result, masked) if classes else np.where(masked, np.nan, result)
+        out = self._derive(main.reshape(rows, *shape))
+        if self.request.novelty:
+            score = self.novelty(tile.values().reshape(len(tile.counts), -1)).reshape(shape)
+            out["novelty"] = codes.quantise(
+                np.minimum(score / (NOVELTY_STEP * codes.STEPS), 3), tile.reason != CLEAR
+            )
+        return {kind: out[kind] for kind in self.kinds}
+
+    def _by_borders(self, tile: Tile, span: slice) -> np.ndarray:
+        mode = {0: kernel.LOGITS, 2: kernel.R}.get(len(self.file.classes), kernel.PROBABILITIES)
+        counts = tile.counts.reshape(len(tile.counts), -1)
+        result = self._kernel.run(mode, counts, tile.scale, tile.offset, tile.reason.ravel(), span)
+        return result if self.file.classes else np.array(self._ladder.from_logits(result.T))
+
+    def _by_filter(self, tile: Tile, span: slice) -> np.ndarray:
+        clear = tile.reason.ravel()[span] == CLEAR
+        values = tile.counts.reshape(len(tile.counts), -1)[:, span][:, clear].T * tile.scale + tile.offset
+        found = self._filter.probabilities(self.metric(values))
+        if not self.file.classes:
+            found = np.column_stack(self._ladder.from_ranges(found))
+        elif len(self.file.classes) == 2:
+            found = found[:, 1:] - found[:, :1]
+        result = np.zeros((found.shape[1], len(clear)))
+        result[:, clear] = found.T
+        return result
+
+    def _derive(self, main: np.ndarray) -> dict[str, np.ndarray]:
+        if not self.file.classes:
+            return {"value": main}
+        if len(self.file.classes) > 2:
+            winner, margin = codes.winner_and_margin(main)
+            return {"class": winner, "R": margin, "probability": main}
+        out = {"class": codes.classes_from_r(main[0], self.request.threshold or 0), "R": main[0]}
+        if self.request.probabilities:
+            positive = (codes.STEPS + main[0]) // 2
+            out["probability"] = np.where(main == codes.NODATA, main, [codes.STEPS - positive, positive])
+        return out

@@ -1,0 +1,78 @@
+"""A new class raster from stored confidences, without the scene or the model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from landclass.errors import InputError
+from landclass.files import check_not_input
+from landclass.grid import CHUNK, Window
+from landclass.maps import codes
+from landclass.maps.mapfile import MapFile, Tags
+from landclass.maps.tally import class_areas
+from landclass.maps.writer import Computed, Writing, write_rasters
+from landclass.names import find_class
+
+
+def check_two_classes(source: MapFile) -> None:
+    if len(source.tags.classes) != 2:
+        raise InputError(
+            f"{source.path} has {len(source.tags.classes)} classes, so its R is only the winner's margin and "
+            "has no threshold "
+            "to move. Classify with --probabilities and use --weights, or train with --positive."
+        )
+    if source.kind != "R":
+        raise InputError(
+            f"A threshold applies to the R raster, and {source.path} holds probabilities. Give <scene>_R.tif."
+        )
+
+
+def plan(
+    source: MapFile, threshold: float | None, weights: Mapping[str, float] | None
+) -> tuple[MapFile, Tags]:
+    """The raster to read and the tags of the result, for a threshold or else for class weights."""
+    if weights is None:
+        codes.cutoff(threshold or 0)
+        check_two_classes(source)
+        return source, replace(source.tags, threshold=float(threshold or 0), weights=None)
+    probabilities = source.sibling("probability")
+    if probabilities is None:
+        raise InputError(
+            f"Class weights need the probabilities, and {source.path} has none beside it. "
+            "Classify with --probabilities."
+        )
+    factors = [1.0] * len(probabilities.tags.classes)
+    for name, weight in weights.items():
+        if not 0 < weight < np.inf:
+            raise InputError(f"The weight of '{name}' must be a positive number, not {weight}.")
+        factors[find_class(name, probabilities.tags.classes, source.path)] = float(weight)
+    return probabilities, replace(probabilities.tags, threshold=None, weights=tuple(factors))
+
+
+def decide_stored(stored: np.ndarray, tags: Tags) -> np.ndarray:
+    return (
+        codes.reweigh(stored, np.array(tags.weights))
+        if tags.weights
+        else codes.classes_from_r(stored[0], tags.threshold or 0)
+    )
+
+
+def _decide(source: MapFile, tags: Tags, window: Window) -> Computed:
+    return Computed(window, {"class": decide_stored(source.read(window), tags)})
+
+
+def recalibrate_file(source: MapFile, tags: Tags, output: Path, writing: Writing) -> dict[str, Any]:
+    check_not_input(output, source.path)
+    rasters = {"class": tags.raster("class", output, source.grid, writing.min_area)}
+    tiles = partial(_decide, source, tags), source.grid.window.split((CHUNK, CHUNK))
+    tally = write_rasters("Recalibrating", source.grid, rasters, tiles, writing)
+    return {
+        "scene": tags.scene,
+        "threshold": tags.threshold,
+        "classes": class_areas(tags.classes, tally),
+        "files": {"class": str(output)},
+    }

@@ -1,0 +1,174 @@
+"""A tiled GeoTIFF with overviews, put together from blocks that were compressed elsewhere.
+
+GDAL writes one dataset from one thread and builds overviews by reading it back. Here every worker
+compresses its own tile and that tile's overviews, and the file only has bytes appended. tifffile
+lays out the directories, and GDAL still encodes the georeferencing and tags.
+"""
+
+import io
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import imagecodecs
+import numpy as np
+import tifffile
+from rasterio.io import MemoryFile
+
+from landclass.errors import LandclassError
+from landclass.grid import Grid, Window
+
+BLOCK = 256
+CODECS: dict[str, tuple[int, Callable[[Any], Any]]] = {
+    # Level 1: higher levels take twice as long for a few percent.
+    "deflate": (8, lambda block: imagecodecs.deflate_encode(block, level=1)),
+    "zstd": (50000, lambda block: imagecodecs.zstd_encode(block, level=1)),
+    "lzw": (5, lambda block: imagecodecs.lzw_encode(block)),
+    "none": (1, np.ndarray.tobytes),
+}
+# Pixel scale, tie points, transformation, the three GeoKey tags, GDAL's metadata and nodata.
+GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
+COMPRESSION_TAG, OFFSETS_TAG, SIZES_TAG = 259, 324, 325
+
+
+@dataclass(frozen=True)
+class Raster:
+    """One output file."""
+
+    path: Path
+    dtype: str
+    nodata: float | None
+    bands: tuple[str, ...]
+    tags: dict[str, str]
+    scale: float = 1.0
+    colours: list[tuple[int, int, int]] = field(default_factory=list)
+    # Patches of fewer pixels are merged into a neighbour.
+    min_pixels: int = 0
+
+
+class Piece(NamedTuple):
+    """A whole block as compressed bytes, or part of one as pixels."""
+
+    level: int
+    band: int
+    window: Window
+    content: bytes | np.ndarray
+
+
+@dataclass(frozen=True)
+class Encoder:
+    shape: tuple[int, int]
+    dtype: str
+    compression: str
+
+    @property
+    def levels(self) -> list[Window]:
+        """The image, then each overview, halving until one block holds it."""
+        levels = [Window(0, self.shape[0], 0, self.shape[1])]
+        while max(levels[-1].shape) > BLOCK:
+            levels.append(levels[-1].thinned(2))
+        return levels
+
+    @property
+    def differenced(self) -> bool:
+        return self.dtype.endswith("int16") and self.compression != "none"
+
+    def compress(self, pixels: np.ndarray) -> bytes:
+        block = np.zeros((BLOCK, BLOCK), self.dtype)
+        own = block[: pixels.shape[0], : pixels.shape[1]]
+        if self.differenced:
+            own[:, 0] = pixels[:, 0]
+            np.subtract(pixels[:, 1:], pixels[:, :-1], out=own[:, 1:])
+        else:
+            own[:] = pixels
+        return CODECS[self.compression][1](block)
+
+    def pieces(self, window: Window, bands: np.ndarray) -> Iterator[Piece]:
+        """Overviews take the nearest pixel, so that at every level the classes follow from R."""
+        for level, extent in enumerate(self.levels):
+            for part in window.split((BLOCK, BLOCK)):
+                whole = part == _block_of(part, extent)
+                for band, pixels in enumerate(bands[:, *part.inside(window)]):
+                    yield Piece(level, band, part, self.compress(pixels) if whole else pixels.copy())
+            bands, window = np.ascontiguousarray(bands[:, *window.lattice(2)]), window.thinned(2)
+            if window.empty:
+                return
+
+
+def _block_of(part: Window, extent: Window) -> Window:
+    top, left = part.top // BLOCK * BLOCK, part.left // BLOCK * BLOCK
+    return Window(top, top + BLOCK, left, left + BLOCK).clip(extent)
+
+
+def _geo_tags(raster: Raster, grid: Grid) -> list[tuple[Any, ...]]:
+    """The tags of a one-pixel file that GDAL writes with the same georeferencing."""
+    profile = {"dtype": raster.dtype, "nodata": raster.nodata, "crs": grid.crs, "transform": grid.transform}
+    with MemoryFile() as memory:
+        with memory.open(driver="GTiff", width=1, height=1, count=len(raster.bands), **profile) as template:
+            template.update_tags(**raster.tags)
+            template.descriptions, template.scales = raster.bands, [raster.scale] * len(raster.bands)
+        with tifffile.TiffFile(io.BytesIO(memory.read())) as tiff:
+            return [tag.astuple() for tag in tiff.pages.first.tags.values() if tag.code in GEO_TAGS]
+
+
+class TiffAssembler:
+    def __init__(self, path: Path, raster: Raster, grid: Grid, encoder: Encoder) -> None:
+        self.encoder, self.levels, bands = encoder, encoder.levels, len(raster.bands)
+        # Offsets and sizes of the blocks, as (2, band, row, column) for each level.
+        self.index = [np.zeros((2, bands, *level.thinned(BLOCK).shape), np.uint64) for level in self.levels]
+        self.unfinished: dict[tuple[int, int, Window], tuple[np.ndarray, int]] = {}
+        # LZW can grow noise by half.
+        self.big = (
+            sum(i[0].size for i in self.index) * BLOCK**2 * np.dtype(raster.dtype).itemsize * 1.5 > 2**32
+        )
+        palette = np.zeros((3, 256), np.uint16)
+        palette.T[: len(raster.colours)] = np.reshape(raster.colours, (-1, 3)) * 257
+        tags = _geo_tags(raster, grid)
+        with tifffile.TiffWriter(path, bigtiff=self.big) as tiff:
+            for number, level in enumerate(self.levels):
+                # Empty blocks of a compressed image take no room, so this writes the directory alone.
+                # The true compression is set with the blocks' places, at the end.
+                tiff.write(
+                    itertools.repeat(b"", self.index[number][0].size),
+                    shape=(bands, *level.shape) if bands > 1 else level.shape,
+                    dtype=raster.dtype,
+                    tile=(BLOCK, BLOCK),
+                    compression=CODECS["deflate"][0],
+                    predictor=encoder.differenced,
+                    photometric="palette" if raster.colours else "minisblack",
+                    colormap=palette if raster.colours else None,
+                    planarconfig="separate" if bands > 1 else None,
+                    subfiletype=int(number > 0),
+                    extratags=tags if number == 0 else [tag for tag in tags if tag[0] == GEO_TAGS[-1]],
+                    metadata=None,
+                    software=False,
+                )
+        self.path = path
+        self.file = open(path, "ab")  # noqa: SIM115
+
+    def add(self, piece: Piece) -> None:
+        level, band, window, content = piece
+        block = _block_of(window, self.levels[level])
+        if isinstance(content, np.ndarray):
+            fresh = np.empty(block.shape, content.dtype), block.shape[0] * block.shape[1]
+            pixels, missing = self.unfinished.pop((level, band, block), fresh)
+            pixels[window.inside(block)] = content
+            if missing > content.size:
+                self.unfinished[level, band, block] = pixels, missing - content.size
+                return
+            content = self.encoder.compress(pixels)
+        self.index[level][:, band, block.top // BLOCK, block.left // BLOCK] = self.file.tell(), len(content)
+        self.file.write(content)
+
+    def finish(self) -> None:
+        self.file.close()
+        if not all(index.all() for index in self.index):
+            raise LandclassError(f"Some blocks of {self.path.name} were never computed, so it was not kept.")
+        with tifffile.TiffFile(self.path, mode="r+") as tiff:
+            pages: list[Any] = list(tiff.pages)
+            for page, (offsets, sizes) in zip(pages, self.index, strict=True):
+                page.tags[COMPRESSION_TAG].overwrite(CODECS[self.encoder.compression][0])
+                page.tags[OFFSETS_TAG].overwrite(offsets.ravel().tolist(), dtype="Q" if self.big else "I")
+                page.tags[SIZES_TAG].overwrite(sizes.ravel().tolist(), dtype="I")

@@ -1,0 +1,72 @@
+"""A small false-colour view of a scene, gathered from its tiles as they pass."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from affine import Affine
+
+from landclass.grid import Grid, Window
+from landclass.maps.tiff import Raster
+from landclass.maps.writer import Computed, Writing, write_rasters
+from landclass.scenes.scene import Scene, Tile
+from landclass.stream import Runner
+
+SIDE = 1000
+# Red, green and blue. Water is dark in all of them, and plants are green in the first.
+COMPOSITES = (("swir1", "nir", "red"), ("nir", "red", "green"), ("red", "green", "blue"))
+
+Patch = tuple[Window, np.ndarray]
+
+
+def thinned_grid(grid: Grid) -> tuple[Grid, int]:
+    """The grid of a view, and the stride that gives it."""
+    stride = -(-max(grid.shape) // SIDE)
+    return Grid(grid.window.thinned(stride).shape, grid.transform @ Affine.scale(stride), grid.crs), stride
+
+
+def patch(scene: Scene, window: Window, tile: Tile) -> Patch:
+    named = next((names for names in COMPOSITES if set(names) <= set(scene.bands)), None)
+    last = len(scene.bands) - 1
+    bands = (
+        [scene.bands.index(name) for name in named]
+        if named
+        else [min(n, last) for n in (4, 3, 2)]
+        if last > 3
+        else [last, last // 2, 0]
+    )
+    stride = thinned_grid(scene.grid)[1]
+    lattice = window.lattice(stride)
+    thin = Tile(tile.counts[:, *lattice][bands], tile.scale[bands], tile.offset[bands], tile.reason[lattice])
+    return window.thinned(stride), thin.values()
+
+
+def _read_patch(scene: Scene, window: Window) -> Patch:
+    return patch(scene, window, scene.read(window))
+
+
+class View:
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.grid = scene, thinned_grid(scene.grid)[0]
+        self.values = np.full((3, *self.grid.shape), np.nan, np.float32)
+
+    def add(self, piece: Patch) -> None:
+        self.values[:, *piece[0].slices] = piece[1]
+
+    def gather(self, runner: Runner) -> "View":
+        """For when the scene is not being classified anyway."""
+        runner.each("Reading the scene", partial(_read_patch, self.scene), self.scene.windows(), self.add)
+        return self
+
+    def write(self, path: Path) -> None:
+        """Bytes with 0 for masked. Reflectance has one fixed stretch, so that neighbouring scenes match."""
+        seen = self.values[np.isfinite(self.values)]
+        top = (
+            0.5
+            if self.scene.units == "reflectance" or not seen.size
+            else float(np.quantile(seen, 0.99)) or 1.0
+        )
+        pixels = np.nan_to_num(1 + 254 * (self.values / top).clip(0, 1) ** 0.7).astype(np.uint8)
+        raster = Raster(path, "uint8", 0, ("red", "green", "blue"), {})
+        tiles = (lambda window: Computed(window, {"view": pixels})), [self.grid.window]
+        write_rasters("", self.grid, {"view": raster}, tiles, Writing(overwrite=True, runner=Runner(1)))

@@ -1,0 +1,202 @@
+"""Stream tiles into several rasters in one pass; they appear together, whole, or not at all."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import rasterio.shutil
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
+
+from landclass.errors import InputError, LandclassError
+from landclass.files import check_writable, whole_files
+from landclass.gdal import open_raster
+from landclass.grid import CHUNK, Grid, Window
+from landclass.maps.tally import tally_classes
+from landclass.maps.tiff import CODECS, Encoder, Piece, Raster, TiffAssembler
+from landclass.stream import Runner
+
+
+@dataclass(frozen=True, kw_only=True)
+class Writing:
+    """`min_area` is in hectares, and applies to class rasters."""
+
+    compress: str = "deflate"
+    cog: bool = False
+    min_area: float = 0.0
+    overwrite: bool = False
+    runner: Runner = field(default_factory=Runner)
+
+    def __post_init__(self) -> None:
+        if self.compress not in CODECS:
+            raise InputError(f"Unknown compression '{self.compress}'. Choose from {', '.join(CODECS)}.")
+        if not 0 <= self.min_area < np.inf:
+            raise InputError(f"The minimum area is in hectares and cannot be {self.min_area}.")
+
+
+class Computed(NamedTuple):
+    """A window's pixels by the kind of raster, and anything else to report about it."""
+
+    window: Window
+    arrays: dict[str, np.ndarray]
+    facts: Any = None
+
+
+class _Encoded(NamedTuple):
+    pieces: dict[str, list[Piece]]
+    tally: np.ndarray
+    facts: Any
+
+
+@dataclass(frozen=True)
+class _Job:
+    compute: Callable[[Any], Computed]
+    encoders: dict[str, Encoder]
+    classes: int
+    grid: Grid
+
+    def __call__(self, item: Any) -> _Encoded:
+        window, arrays, facts = self.compute(item)
+        pieces = {
+            kind: list(e.pieces(window, arrays[kind].reshape(-1, *window.shape)))
+            for kind, e in self.encoders.items()
+        }
+        tally = (
+            tally_classes(arrays["class"], self.classes, self.grid.crop(window))
+            if self.classes
+            else np.zeros((2, 0))
+        )
+        return _Encoded(pieces, tally, facts)
+
+
+def write_rasters(
+    title: str,
+    grid: Grid,
+    rasters: dict[str, Raster],
+    tiles: tuple[Callable[[Any], Computed], Sequence[Any]],
+    writing: Writing,
+    take: Callable[[Any], None] | None = None,
+    check: Callable[[], None] | None = None,
+) -> np.ndarray:
+    """Write compute(item) for each of `tiles` = (compute, items), and return the class raster's tally.
+
+    `take` receives each tile's facts. `check` runs before the files get their names, and may refuse them.
+    """
+    paths = [raster.path for raster in rasters.values()]
+    check_writable(paths, writing.overwrite)
+    try:
+        with whole_files(*paths) as names:
+            drafts = {
+                kind: replace(raster, path=name)
+                for (kind, raster), name in zip(rasters.items(), names, strict=True)
+            }
+            tally = _stream(title, grid, drafts, tiles, writing, take)
+            if check:
+                check()
+            if "class" in drafts and drafts["class"].min_pixels > 1:
+                tally = _sieve(drafts["class"], grid, writing)
+            for draft in drafts.values() if writing.cog else ():
+                _make_cog(draft, writing.compress)
+    except OSError as error:
+        raise LandclassError(
+            f"Cannot write {paths[0]}: {error.strerror or error}. Nothing was replaced."
+        ) from error
+    return tally
+
+
+def _stream(
+    title: str,
+    grid: Grid,
+    rasters: dict[str, Raster],
+    tiles: tuple[Callable[[Any], Computed], Sequence[Any]],
+    writing: Writing,
+    take: Callable[[Any], None] | None = None,
+) -> np.ndarray:
+    encoders = {kind: Encoder(grid.shape, raster.dtype, writing.compress) for kind, raster in rasters.items()}
+    classes = len(rasters["class"].colours) - 1 if "class" in rasters else 0
+    tally = np.zeros((2, classes))
+    with ExitStack() as stack:
+        files = {}
+        for kind, raster in rasters.items():
+            files[kind] = TiffAssembler(raster.path, raster, grid, encoders[kind])
+            stack.enter_context(files[kind].file)
+
+        def store(result: _Encoded) -> None:
+            for kind, pieces in result.pieces.items():
+                for piece in pieces:
+                    files[kind].add(piece)
+            tally[:] += result.tally
+            if take:
+                take(result.facts)
+
+        writing.runner.each(title, _Job(tiles[0], encoders, classes, grid), tiles[1], store)
+        for file in files.values():
+            file.finish()
+    return tally
+
+
+def _scratch_beside(raster: Raster) -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(".partial", ".", raster.path.parent)
+
+
+def _sieve(draft: Raster, grid: Grid, writing: Writing) -> np.ndarray:
+    """GDAL's sieve sees the whole raster, a line at a time, so no tiling can change its result."""
+    from rasterio.features import sieve
+
+    with _scratch_beside(draft) as folder:
+        raw, merged = draft.path.rename(Path(folder, "raw.tif")), Path(folder, "merged.tif")
+        with (
+            rasterio.open(raw) as source,
+            rasterio.open(merged, "w", **source.profile, bigtiff="if_safer") as target,
+        ):
+            size = min(draft.min_pixels, source.width * source.height - 1)
+            # The classes are their own mask: nodata neither grows nor shrinks.
+            sieve(
+                rasterio.band(source, 1),
+                size,
+                rasterio.band(target, 1),
+                rasterio.band(source, 1),
+                connectivity=8,
+            )
+        tiles = partial(_read_merged, str(raw), str(merged)), grid.window.split((CHUNK, CHUNK))
+        local = replace(writing, runner=replace(writing.runner, client=None))
+        return _stream("Merging small patches", grid, {"class": draft}, tiles, local)
+
+
+def _read_merged(raw: str, merged: str, window: Window) -> Computed:
+    with open_raster(raw, pixels_only=True) as before, open_raster(merged, pixels_only=True) as after:
+        codes = after.read(1, window=window.ranges)
+        # GDAL does not always report a write that failed.
+        if not np.array_equal(codes == 0, before.read(1, window=window.ranges) == 0):
+            raise LandclassError("Merging small patches lost pixels. Check the free disk space.")
+    return Computed(window, {"class": codes})
+
+
+def _make_cog(draft: Raster, compress: str) -> None:
+    """GDAL's COG driver reorders the blocks, keeping our overviews."""
+    with _scratch_beside(draft) as folder:
+        plain = draft.path.rename(Path(folder, "plain.tif"))
+        predictor = "YES" if Encoder((1, 1), draft.dtype, compress).differenced else "NO"
+        options = {
+            "compress": compress,
+            "predictor": predictor,
+            "bigtiff": "if_safer",
+            "num_threads": "all_cpus",
+        }
+        level = {"level": 1} if compress in ("deflate", "zstd") else {}
+        with suppress(CPLE_BaseError, RasterioError), rasterio.Env(GDAL_PAM_ENABLED="NO"):
+            rasterio.shutil.copy(
+                plain, draft.path, driver="COG", overviews="force_use_existing", **options, **level
+            )
+            # The full-size image comes last in a COG, so a file cut short loses its last block.
+            with rasterio.open(draft.path) as written:
+                written.read(
+                    window=((written.height - 1, written.height), (written.width - 1, written.width))
+                )
+            return
+        raise OSError("the cloud-optimised copy is incomplete; the disk may be full")
