@@ -1,0 +1,1 @@
+"""How good a map is: accuracy, areas, pictures and the report."""
