@@ -1,0 +1,1 @@
+"""The config file, and the batch run that it describes."""

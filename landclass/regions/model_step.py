@@ -1,0 +1,96 @@
+"""The model of a run: loaded, trained once and kept, or none."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from landclass.areas import to_pixels
+from landclass.errors import InputError, LandclassError, collect_warnings
+from landclass.model import Model
+from landclass.regions.config import Config, Train
+from landclass.regions.inventory import Entry, distinct, find_entries
+from landclass.regions.ledger import Ledger, fingerprint, input_stamps
+from landclass.regions.scene_step import KEEP, Outcome, Selection
+from landclass.scenes.locate import load_scene
+from landclass.scenes.options import SceneOptions
+from landclass.scenes.scene import Scene
+from landclass.training.labels import read_labels
+from landclass.training.train import train_model
+
+MODEL, TRAIN = "model.json", "train"
+
+
+def _under_labels(
+    train: Train, entries: Sequence[Entry], options: SceneOptions, selection: Selection
+) -> list[Scene]:
+    """Only these shape the model, so a new scene elsewhere does not make the run map everything again."""
+    frame, scenes = read_labels(train.label_file, positive=train.positive).frame, list[Scene]()
+    for entry in entries:
+        # A scene that does not open is reported when its turn comes to be mapped.
+        with suppress(LandclassError):
+            scene = load_scene(entry.what, options, scenes[0].bands if scenes else None)
+            shapes = to_pixels(frame.geometry.to_numpy(), frame.crs, scene.grid)
+            if any(shapes) and not selection.excludes(scene.acquired, scene.cloud_cover):
+                scenes.append(scene)
+    if entries and not scenes:
+        # Training on the first gives the message that names the cause.
+        scenes.append(load_scene(entries[0].what, options))
+    return scenes
+
+
+def _trained(
+    train: Train, selection: Selection, entries: Sequence[Entry], ledger: Ledger, dry_run: bool
+) -> tuple[Model | None, Outcome]:
+    config, path = selection.config, ledger.folder / MODEL
+    if train.scenes:
+        entries = distinct(find_entries(train.scenes, ledger.owned()))
+    else:
+        entries = [e for e in entries if not selection.excludes(e.acquired, e.cloud_cover, e.footprint)]
+    settings = config.model_dump(
+        include={"train", "read", "start", "end", "max_cloud"},
+        exclude={"train": {"labels", "scenes"}, "read": {"mask"}},
+    )
+    key = fingerprint(
+        input_stamps(train.labels, config.read.mask, *(file for e in entries for file in e.files)), settings
+    )
+    if record := ledger.finished("model", key):
+        return Model.load(path), Outcome(MODEL, train.labels, KEEP, result=record.result)
+    if dry_run:
+        read_labels(train.label_file, positive=train.positive)
+        return None, Outcome(MODEL, train.labels, TRAIN)
+    if not entries:
+        raise InputError(
+            "No scene is left to train on. Widen the dates, the area or max_cloud, or give scenes in [train]."
+        )
+    ledger.claim("model", [path])
+    options = replace(config.scene_options, aoi=None)
+    with collect_warnings() as warnings:
+        scenes = (
+            [e.what for e in entries] if train.scenes else _under_labels(train, entries, options, selection)
+        )
+        model = train_model(scenes, train.label_file, train.recipe, options)
+    model.save(path, overwrite=True)
+    return model, Outcome(
+        MODEL, train.labels, TRAIN, result=ledger.finish("model", [path], key, {"warnings": warnings}).result
+    )
+
+
+def _check(model: Model, config: Config) -> None:
+    if not model.classes:
+        raise InputError(
+            "A run maps classes, but this model retrieves a value. Use 'landclass classify' for each scene."
+        )
+    for name in ["", *config.thresholds]:
+        config.request(name).kinds(len(model.classes))
+
+
+def obtain_model(
+    selection: Selection, entries: Sequence[Entry], ledger: Ledger, dry_run: bool
+) -> tuple[Model | None, Outcome | None]:
+    config = selection.config
+    model, outcome = Model.load(config.model) if config.model else None, None
+    if config.train:
+        model, outcome = _trained(config.train, selection, entries, ledger, dry_run)
+    if model:
+        _check(model, config)
+    return model, outcome
