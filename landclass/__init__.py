@@ -1,1 +1,40 @@
-"""Water and land-cover maps from Landsat."""
+"""Water and land-cover maps from Landsat, with a threshold that can be moved afterwards."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from landclass.errors import InputError, LandclassError, LandclassWarning
+from landclass.version import __version__
+
+if TYPE_CHECKING:
+    from landclass.agf.estimators import AGFBordersClassifier, AGFClassifier, AGFRegressor
+    from landclass.api import assess, classify, open_scene, recalibrate, train
+    from landclass.model import Model
+
+__all__ = [
+    "AGFBordersClassifier",
+    "AGFClassifier",
+    "AGFRegressor",
+    "InputError",
+    "LandclassError",
+    "LandclassWarning",
+    "Model",
+    "__version__",
+    "assess",
+    "classify",
+    "open_scene",
+    "recalibrate",
+    "train",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that the command line does not pay for scikit-learn and xarray."""
+    if name not in __all__:
+        raise AttributeError(f"module 'landclass' has no attribute '{name}'")
+    home = "agf.estimators" if name.startswith("AGF") else "model" if name == "Model" else "api"
+    return getattr(importlib.import_module(f"landclass.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

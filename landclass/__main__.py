@@ -1,0 +1,3 @@
+from landclass.cli import main
+
+main()

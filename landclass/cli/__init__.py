@@ -1,0 +1,87 @@
+"""The landclass command: options in, messages out. Commands import their work, so that --help is quick."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from landclass.cli import console, judging, mapping, regions
+from landclass.errors import InputError, LandclassError
+from landclass.version import __version__
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+for command in (
+    mapping.train,
+    mapping.classify,
+    mapping.recalibrate,
+    judging.assess,
+    judging.sample,
+    judging.report,
+    mapping.polygons,
+    regions.mosaic,
+    regions.run,
+    judging.info,
+):
+    app.command()(command)
+
+ANYWHERE = ("--debug", "--quiet", "-q")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"landclass {__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+def _landclass(
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress. Warnings stay.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Map water and land cover from Landsat, with a threshold you can move afterwards."""
+
+
+def run(arguments: Sequence[str]) -> int:
+    """The exit status: 0, 2 for the user's input, 1 otherwise."""
+    debug, quiet = "--debug" in arguments, bool({"--quiet", "-q"} & set(arguments))
+    try:
+        with console.listening(debug=debug, quiet=quiet):
+            app([word for word in arguments if word not in ANYWHERE], prog_name="landclass")
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    except Exception as error:
+        if debug:
+            import traceback
+
+            traceback.print_exc()
+        known = isinstance(error, LandclassError)
+        console.say(
+            f"Error: {error}"
+            if known
+            else f"Error: {type(error).__name__}: {error}. Add --debug to see where."
+        )
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+def _interrupt(number: int, frame: Any) -> None:
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    # Each block is read once, so GDAL's cache would only grow. BLAS threads would wait beside dask's.
+    for name, value in {"GDAL_CACHEMAX": "64", "OPENBLAS_NUM_THREADS": "1"}.items():
+        os.environ.setdefault(name, value)
+    # As on Ctrl-C, half-written files are removed.
+    signal.signal(signal.SIGTERM, _interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.exit(run(sys.argv[1:]))

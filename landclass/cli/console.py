@@ -1,0 +1,111 @@
+"""Results go to stdout; progress and warnings to stderr."""
+
+import json
+import logging
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from landclass.errors import LandclassWarning
+from landclass.quality import tables
+
+
+class _Bar:
+    """One progress bar at a time, on a terminal only."""
+
+    def __init__(self) -> None:
+        self.wanted, self.shown = False, list[Any]()
+
+    def __call__(self, title: str, done: int, total: int) -> None:
+        if self.wanted and not self.shown and done < total:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self.shown = [bar, bar.add_task(title, total=total)]
+            bar.start()
+        if self.shown:
+            self.shown[0].update(self.shown[1], completed=done)
+        if done == total:
+            self.close()
+
+    def close(self) -> None:
+        if self.shown:
+            self.shown[0].stop()
+        self.shown = []
+
+
+progress = _Bar()
+warned: list[str] = []
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def warning(message: object) -> None:
+    if str(message) not in warned:
+        warned.append(str(message))
+        say(f"Warning: {message}")
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(self.format(record))
+
+
+@contextmanager
+def listening(*, debug: bool, quiet: bool) -> Iterator[None]:
+    """Shows each warning once, as a line of text."""
+    logger, handler = logging.getLogger("landclass"), _Notices()
+    logger.setLevel(logging.DEBUG if debug else logging.WARNING if quiet else logging.INFO)
+    logger.addHandler(handler)
+    progress.wanted = not quiet and sys.stderr.isatty()
+    warned.clear()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", LandclassWarning)
+            warnings.showwarning = lambda message, *where: warning(message)
+            yield
+    finally:
+        progress.close()
+        logger.removeHandler(handler)
+
+
+def show(*found: tables.Table) -> None:
+    """Columns of numbers align right and all others left."""
+    blocks = []
+    for table in found:
+        rows = [table.header, *table.rows] if table.header else table.rows
+        columns = list(zip(*rows, strict=True))
+        numeric = [
+            bool(table.header) and all(cell[:1] in "-0123456789" for cell in column[1:]) for column in columns
+        ]
+        widths = [max(map(len, column)) for column in columns]
+        formats = [f"{'>' if right else '<'}{width}" for right, width in zip(numeric, widths, strict=True)]
+        lines = ["  ".join(map(format, row, formats)).rstrip() for row in rows]
+        blocks.append("\n".join([table.title, *lines] if table.title else lines))
+    print("\n\n".join(blocks))
+
+
+def show_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, indent=2))
+
+
+def show_files(paths: Iterable[object]) -> None:
+    print("\n".join(f"Wrote {path}" for path in paths))
+
+
+def show_summary(summary: dict[str, Any]) -> None:
+    """Of a map that was just written."""
+    cut = "" if summary["threshold"] is None else f", threshold R = {summary['threshold']:g}"
+    print(f"{summary['scene']}{cut}")
+    if summary["classes"]:
+        show(tables.areas(summary["classes"]))
+    if "masked" in summary:
+        print(
+            f"Mapped {summary['clear']:,} pixels, {summary['novel']:.1%} of them novel. "
+            f"Masked: {tables.counted(summary['masked'])}."
+        )
