@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -76,6 +76,10 @@ class Scene(ABC):
     @abstractmethod
     def read(self, window: Window) -> Tile: ...
 
+    def snow(self, window: Window) -> np.ndarray:
+        """Where a quality band reports snow, masked or not."""
+        return np.zeros(window.shape, bool)
+
 
 @dataclass(frozen=True, kw_only=True)
 class FileScene(Scene):
@@ -119,6 +123,10 @@ class FileScene(Scene):
             read_into(self.layers, in_files, counts[:, *needed.slices], reason[needed.slices])
         scale, offset = np.array([(layer.scale, layer.offset) for layer in self.layers], np.float32).T
         return Tile(counts, scale, offset, reason)
+
+    def snow(self, window: Window) -> np.ndarray:
+        asking = replace(self, options=SceneOptions(mask_flags="snow"), quality_bands=self.quality_bands[:1])
+        return asking._flagged(window.shift(*self.origin)) == quality.SNOW
 
     def _masks(self, window: Window) -> np.ndarray:
         reason = self._flagged(window.shift(*self.origin))

@@ -24,10 +24,16 @@ RULE_NOTE = (
 )
 CLASSES = ["land", "water"]
 SAMPLES, UNLABELLED, FEWEST = 2000, 16_000, 8
+# SWIR1 over green at an MNDWI of 0.25, twice that of the first test.
+SURE_RATIO = 0.6
+# A rare class must not be outvoted where it is plain to see.
+LEAST_PRIOR = 0.02
 # A large scene is judged on a lattice of about this many pixels.
 MOST_JUDGED = 8_000_000
 # Water is darker than this in the near infrared, even when muddy; snow and cloud are brighter.
 BRIGHTEST_WATER = 0.25
+# Below this reflectance, a ratio of two bands is mostly noise.
+BLACK = 0.02
 
 
 def dswe_tests(spectra: np.ndarray) -> np.ndarray:
@@ -47,11 +53,17 @@ def dswe_tests(spectra: np.ndarray) -> np.ndarray:
 
 
 def rule_labels(spectra: np.ndarray) -> np.ndarray:
-    """Water is DSWE's high-confidence class. Land fails all tests but the laxest, the fifth."""
-    passes, bright = dswe_tests(spectra), spectra[:, SIX_BANDS.index("nir")] > BRIGHTEST_WATER
+    """LAND, WATER or UNSURE for each (pixel, band) reflectance.
+
+    Haze lifts the visible bands, so char, lava and shade can pass four tests. Water also absorbs the
+    shortwave infrared, which they reflect; and they must count as land, or the border between the
+    classes would fall halfway between water and bright ground.
+    """
+    passes, (_, green, red, nir, swir1, _) = dswe_tests(spectra), spectra.T
+    absorbs, reflects = (swir1 < BLACK) | (swir1 < SURE_RATIO * green), (swir1 >= BLACK) & ~passes[0]
     labels = np.full(len(spectra), UNSURE)
-    labels[passes.sum(axis=0) >= 4] = WATER
-    labels[bright | ~passes[:4].any(axis=0)] = LAND
+    labels[(passes.sum(axis=0) >= 4) & passes[1] & absorbs] = WATER
+    labels[(nir > BRIGHTEST_WATER) | ~passes[:4].any(axis=0) | (reflects & (nir > red))] = LAND
     return labels
 
 
@@ -70,6 +82,8 @@ def _draw(scene: Scene, stride: int, window: Window) -> list[tuple[np.ndarray, n
     )
     spectra = tile.pick(*lattice)
     labels = rule_labels(spectra)
+    # Shaded snow passes for water.
+    labels[(labels == WATER) & scene.snow(window)[lattice][rows, columns]] = UNSURE
     sure = [_lowest(spectra[labels == label], priority[labels == label], SAMPLES) for label in (LAND, WATER)]
     return [*sure, _lowest(spectra, priority, UNLABELLED)]
 
@@ -121,12 +135,15 @@ def train_by_rules(scene: Scene, runner: Runner) -> Model:
         )
     else:
         spectra, labels = np.concatenate([land, water]), np.repeat([LAND, WATER], [len(land), len(water)])
+        # Both classes have the same number of samples, but the scene says how common each is.
+        shares = np.bincount(rule_labels(anywhere), minlength=3)[[LAND, WATER]]
+        priors = np.maximum(shares, LEAST_PRIOR * shares.sum() + 1)
         fit = fit_classes(
             spectra.astype(float),
             labels,
             Settings(),
             np.random.default_rng(0),
-            unlabelled=anywhere.astype(float),
+            priors=priors, unlabelled=anywhere.astype(float),
         )
         training["held_out"] = held_out_scores(fit, labels, CLASSES)
     fields = {"classes": CLASSES, "bands": list(SIX_BANDS), "units": REFLECTANCE, "level": scene.level}
