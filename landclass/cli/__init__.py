@@ -1,5 +1,6 @@
 """The landclass command: options in, messages out. Commands import their work, so that --help is quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -84,4 +85,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, _interrupt)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(run(sys.argv[1:]))
+    # Start-up and exit would spend a third of their time searching the libraries' objects for garbage.
+    gc.set_threshold(200_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
