@@ -143,7 +143,8 @@ def train_by_rules(scene: Scene, runner: Runner) -> Model:
             labels,
             Settings(),
             np.random.default_rng(0),
-            priors=priors, unlabelled=anywhere.astype(float),
+            priors=priors,
+            unlabelled=anywhere.astype(float),
         )
         training["held_out"] = held_out_scores(fit, labels, CLASSES)
     fields = {"classes": CLASSES, "bands": list(SIX_BANDS), "units": REFLECTANCE, "level": scene.level}

@@ -1,0 +1,20 @@
+"""python -m benchmarks NAME: each prints its results as Markdown tables."""
+
+import warnings
+
+import typer
+
+from benchmarks.accuracy import accuracy
+from benchmarks.paper import paper
+from benchmarks.region import region
+from benchmarks.speed import speed
+from benchmarks.targets import targets
+from landclass import LandclassWarning
+
+warnings.simplefilter("ignore", LandclassWarning)
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+for command in (speed, region, paper, accuracy, targets):
+    app.command()(command)
+app()

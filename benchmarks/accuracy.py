@@ -1,0 +1,66 @@
+"""The default classifier beside a forest, an SVM and a water index, on the same splits."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.metrics import f1_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+from benchmarks import datasets
+from benchmarks.datasets import Split
+from benchmarks.measure import table
+from landclass import AGFBordersClassifier
+
+SETS: dict[str, Callable[[Path, int], Iterator[Split]]] = {
+    "Brazil, 4 classes": datasets.brazil,
+    "Raleigh, water": datasets.raleigh_water,
+    "Raleigh, 7 classes": datasets.raleigh_cover,
+    "Statlog, 6 classes": datasets.statlog,
+    "spyndex, 3 classes": datasets.spyndex,
+}
+MODELS = {
+    "landclass": lambda s, seed: AGFBordersClassifier(random_state=seed).fit(s.samples, s.labels, s.groups),
+    "Forest": lambda s, seed: RandomForestClassifier(100, random_state=seed, n_jobs=-1).fit(
+        s.samples, s.labels
+    ),
+    "RBF SVM": lambda s, seed: make_pipeline(
+        StandardScaler(), SVC(C=10, probability=True, random_state=seed)
+    ).fit(s.samples, s.labels),
+}
+
+
+def _scores(name: str, splits: list[Split], seed: int) -> tuple[float, float, float]:
+    """Accuracy, water F1 and Brier score over the tests of all splits together."""
+    truth = np.concatenate([split.truth for split in splits])
+    classes, water = np.unique(truth), truth.astype(str) == "water"
+    if name == "MNDWI > 0":
+        wet = np.concatenate([split.tests[:, 1] > split.tests[:, 4] for split in splits])
+        return np.mean(wet == water) if len(classes) == 2 else np.nan, f1_score(water, wet), np.nan
+    parts = []
+    for split in splits:
+        model = MODELS[name](split, seed)
+        parts.append(model.predict_proba(split.tests) @ (model.classes_[:, None] == classes))
+    stated = np.concatenate(parts)
+    mapped, errors = classes[stated.argmax(axis=1)], (stated - (truth[:, None] == classes)) ** 2
+    f1 = f1_score(water, mapped == "water") if water.any() else np.nan
+    return np.mean(mapped == truth), f1, errors.sum(axis=1).mean() / (2 if len(classes) == 2 else 1)
+
+
+def accuracy(data: Path, seeds: int = 5) -> None:
+    """Accuracy on public labelled sets, beside other classifiers."""
+    warnings.filterwarnings("ignore", ".*probability.*deprecated")
+
+    def rows() -> Iterator[list[str]]:
+        for title, load in SETS.items():
+            splits = [list(load(data, seed)) for seed in range(seeds)]
+            for name in [*MODELS, *["MNDWI > 0"] * (splits[0][0].samples.shape[1] == 6)]:
+                scores = np.array([_scores(name, own, seed) for seed, own in enumerate(splits)])
+                figures = scores[:, 0].mean(), scores[:, 0].min(), *scores[:, 1:].mean(axis=0)
+                yield [title, name, *("" if np.isnan(figure) else f"{figure:.4f}" for figure in figures)]
+
+    table(("Set", "Method", "Accuracy", "Worst seed", "Water F1", "Brier score"), rows())

@@ -1,0 +1,88 @@
+"""Public labelled sets as tables, from a folder laid out as docs/benchmarks.md describes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pandas
+import rasterio
+from rasterio.features import rasterize
+from sklearn.model_selection import StratifiedGroupKFold
+
+import landclass
+
+SIX_BANDS = ("blue", "green", "red", "nir", "swir1", "swir2")
+
+
+@dataclass(frozen=True)
+class Split:
+    samples: np.ndarray
+    labels: np.ndarray
+    groups: np.ndarray
+    tests: np.ndarray
+    truth: np.ndarray
+
+
+def raleigh_files(data: Path) -> list[Path]:
+    return sorted((data / "nc-landsat7").glob("lsat7_2000_*.tif"))
+
+
+def _under_polygons(
+    scene: object, polygons: Path, field: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Samples, their labels and polygons, and the whole (row, column, band) image."""
+    array = landclass.open_scene(scene)
+    frame, image = geopandas.read_file(polygons).to_crs(array.odc.crs.wkt), array.values.transpose(1, 2, 0)
+    numbers = rasterize(
+        zip(frame.geometry, frame.index + 1, strict=True), image.shape[:2], transform=array.odc.transform
+    )
+    used = (numbers > 0) & np.isfinite(image).all(axis=2)
+    return image[used], frame[field].to_numpy(str)[numbers[used] - 1], numbers[used], image
+
+
+def _folds(samples: np.ndarray, labels: np.ndarray, groups: np.ndarray, seed: int) -> Iterator[Split]:
+    for kept, held in StratifiedGroupKFold(5, shuffle=True, random_state=seed).split(samples, labels, groups):
+        yield Split(samples[kept], labels[kept], groups[kept], samples[held], labels[held])
+
+
+def brazil(data: Path, seed: int) -> Iterator[Split]:
+    folder = data / "rstoolbox-lt5"
+    return _folds(*_under_polygons(folder, folder / "trainPolygons.shp", "class")[:3], seed)
+
+
+def _raleigh(data: Path, water_only: bool) -> Split:
+    folder = data / "nc-landsat7"
+    samples, labels, groups, image = _under_polygons(
+        raleigh_files(data), folder / "landsat96_polygons.shp", "label"
+    )
+    names = geopandas.read_file(folder / "landsat96_polygons.shp").groupby("id")["label"].first()
+    with rasterio.open(folder / "strata.tif") as file:
+        strata = file.read(1, masked=True).filled(0)
+    known = (strata > 0) & np.isfinite(image).all(axis=2)
+    truth = names.loc[strata[known].astype(int)].to_numpy(str)
+    if water_only:
+        labels, truth = (np.where(column == "water", "water", "other") for column in (labels, truth))
+    return Split(samples, labels, groups, image[known], truth)
+
+
+def raleigh_water(data: Path, seed: int) -> Iterator[Split]:
+    yield _raleigh(data, water_only=True)
+
+
+def raleigh_cover(data: Path, seed: int) -> Iterator[Split]:
+    yield _raleigh(data, water_only=False)
+
+
+def statlog(data: Path, seed: int) -> Iterator[Split]:
+    train, test = (np.loadtxt(data / "statlog-satimage" / name) for name in ("sat.trn", "sat.tst"))
+    yield Split(
+        train[:, :-1], train[:, -1].astype(int), np.arange(len(train)), test[:, :-1], test[:, -1].astype(int)
+    )
+
+
+def spyndex(data: Path, seed: int) -> Iterator[Split]:
+    frame = pandas.read_csv(data / "spyndex-l8-samples" / "spectral.csv")
+    samples = frame[[f"SR_B{number}" for number in range(2, 8)]].to_numpy()
+    return _folds(samples, frame["class"].str.lower().to_numpy(str), np.arange(len(frame)), seed)

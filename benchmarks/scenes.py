@@ -1,0 +1,103 @@
+"""Simulated scenes of any size, grown from a real crop."""
+
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import rasterio
+import shapely
+from affine import Affine
+from sklearn.cluster import KMeans
+
+import landclass
+from landclass.training.rules import LAND, WATER, rule_labels
+
+CRS, SQUARE, STRIP = "EPSG:32611", 4, 256
+CLEAR, FILL = 21824, 1
+
+
+def product_name(number: int = 0) -> str:
+    return f"LC08_L2SP_000{number:03d}_20200802_20200802_02_T1"
+
+
+def placed(east: int = 0, south: int = 0) -> Affine:
+    """A grid whose corner lies so many pixels from the first scene's."""
+    return Affine(30, 0, 200_015 + 30 * east, 0, -30, 5_900_015 - 30 * south)
+
+
+def read_crop(crop: Path) -> np.ndarray:
+    """(band, row, column) reflectance, with masked pixels filled in."""
+    values = landclass.open_scene(crop).values
+    return np.where(np.isfinite(values), values, np.nanmedian(values, axis=(1, 2), keepdims=True))
+
+
+def _mirrored(side: int, size: int) -> np.ndarray:
+    """The crop's row or column at each of the scene's. Its corner is at the scene's centre."""
+    return np.pad(np.arange(size), (side // 2, side), mode="symmetric")[:side]
+
+
+def build_scene(values: np.ndarray, folder: Path, side: int, name: str, transform: Affine) -> None:
+    """A Collection 2 Level-2 product. A tilted square holds 69% of it; noise keeps pixels from repeating."""
+    folder.mkdir(parents=True, exist_ok=True)
+    counts, rng = np.rint((values + 0.2) / 2.75e-5).clip(8, 65000).astype(np.int32), np.random.default_rng(0)
+    rows, columns, along = (
+        _mirrored(side, values.shape[1]),
+        _mirrored(side, values.shape[2]),
+        np.linspace(-1, 1, side),
+    )
+    layout = {
+        "tiled": True,
+        "compress": "deflate",
+        "predictor": 2,
+        "num_threads": "all_cpus",
+        "bigtiff": "if_safer",
+    }
+    for band, part in enumerate([*(f"SR_B{number}" for number in range(2, 8)), "QA_PIXEL"]):
+        nodata = FILL if part == "QA_PIXEL" else 0
+        with rasterio.open(
+            folder / f"{name}_{part}.TIF",
+            "w",
+            "GTiff",
+            side,
+            side,
+            1,
+            CRS,
+            transform,
+            "uint16",
+            nodata,
+            **layout,
+        ) as file:
+            for top in range(0, side, STRIP):
+                turned = (along + 1j * along[top : top + STRIP, None]) * np.exp(-0.224j)
+                inside = np.maximum(abs(turned.real), abs(turned.imag)) < 0.83
+                data = (
+                    CLEAR
+                    if nodata
+                    else counts[band][rows[top : top + STRIP]][:, columns] + rng.integers(-3, 4, inside.shape)
+                )
+                file.write(
+                    np.where(inside, data, nodata).astype(np.uint16),
+                    1,
+                    window=((top, top + len(inside)), (0, side)),
+                )
+
+
+def build_labels(values: np.ndarray, folder: Path, side: int) -> None:
+    """two.gpkg is rule-derived water and land. seven.gpkg is model-labelled, by k-means."""
+    rows, columns = (min(size, side // 4) // SQUARE for size in values.shape[1:])
+    squares = values[:, : rows * SQUARE, : columns * SQUARE].reshape(6, rows, SQUARE, columns, SQUARE)
+    pixels = squares.transpose(1, 3, 2, 4, 0).reshape(rows * columns, -1, 6)
+    ruled, rng = rule_labels(pixels.reshape(-1, 6)).reshape(len(pixels), -1), np.random.default_rng(0)
+    clusters = KMeans(7, random_state=0).fit_predict(pixels.mean(axis=1))
+    schemes = {
+        "two": {"land": ((ruled == LAND).all(axis=1), 80), "water": ((ruled == WATER).all(axis=1), 35)},
+        "seven": {f"cluster {n + 1}": (clusters == n, 20) for n in range(7)},
+    }
+    for scheme, classes in schemes.items():
+        features = []
+        for code, (label, (eligible, count)) in enumerate(classes.items(), 1):
+            for square in rng.permutation(np.flatnonzero(eligible))[:count]:
+                row, column = np.array(divmod(square, columns)) * SQUARE + side // 2
+                outline = shapely.box(*placed() @ (column, row), *placed() @ (column + SQUARE, row + SQUARE))
+                features.append({"class": label, "code": code, "geometry": outline})
+        geopandas.GeoDataFrame(features, crs=CRS).to_file(folder / f"{scheme}.gpkg")

@@ -1,0 +1,134 @@
+"""A full scene: landclass beside the floor and whichever peers are installed."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import peers, scenes
+from benchmarks.measure import LANDCLASS, in_turn, run, table, timed
+from landclass.maps.predictor import Predictor, Request
+from landclass.model import Model
+from landclass.scenes.scene import Tile
+
+FLOOR = "Floor: decode and encode only"
+
+
+def prepare(crop: Path, work: Path, side: int) -> np.ndarray:
+    """The scene, labels and models. Returns the crop's pixels."""
+    values = scenes.read_crop(crop)
+    scenes.build_scene(values, work / "scene", side, scenes.product_name(), scenes.placed())
+    scenes.build_labels(values, work, side)
+    for scheme in ("two", "seven"):
+        run(
+            *LANDCLASS,
+            "train",
+            work / "scene",
+            "--labels",
+            work / f"{scheme}.gpkg",
+            "-o",
+            work / f"{scheme}.json",
+        )
+    return values
+
+
+def classify(work: Path, scene: str = "scene", scheme: str = "two", out: str = "maps") -> tuple[object, ...]:
+    return (
+        *LANDCLASS,
+        "classify",
+        work / scene,
+        "--model",
+        work / f"{scheme}.json",
+        "-o",
+        work / out,
+        "--overwrite",
+    )
+
+
+def _per_pixel(values: np.ndarray, work: Path) -> Iterator[tuple[str, ...]]:
+    """On one core, from counts to stored R and classes."""
+    counts = np.rint((values + 0.2) / 2.75e-5).clip(1).astype(np.uint16)
+    tile = Tile(
+        counts,
+        np.full(6, 2.75e-5, np.float32),
+        np.full(6, -0.2, np.float32),
+        np.zeros(counts.shape[1:], np.uint8),
+    )
+    for scheme in ("two", "seven"):
+        model, forest = (
+            Model.load(work / f"{scheme}.json"),
+            peers.fitted(peers.forest(), work / f"{scheme}.json"),
+        )
+        predictor, pixels = Predictor(model, Request()), counts.reshape(6, -1).T.astype(np.float32, order="C")
+        ours = min(timed(predictor, tile)[1] for _ in range(5)) * 1e9 / len(pixels)
+        theirs = min(timed(forest.predict_proba, pixels)[1] for _ in range(2)) * 1e9 / len(pixels)
+        yield (
+            scheme,
+            str(model.info()["border_points"]),
+            f"{ours:.1f}",
+            f"{theirs:.0f}",
+            f"1/{theirs / ours:.0f}",
+        )
+
+
+def speed(
+    crop: Path, side: int = 7700, repeats: int = 5, with_peers: bool = True, tenfold: bool = True
+) -> None:
+    """Time and memory of a full scene grown from CROP, a Landsat product with some water."""
+    with tempfile.TemporaryDirectory() as folder:
+        work = Path(folder)
+        values, r_raster = prepare(crop, work, side), work / "maps" / f"{scenes.product_name()}_R.tif"
+        commands = {
+            FLOOR: (*peers.BASELINE, work / "scene", work / "floor"),
+            "landclass classify": classify(work),
+            "landclass classify --cog": (*classify(work, out="cog"), "--cog"),
+            "landclass classify, seven classes": classify(work, scheme="seven", out="seven"),
+            "landclass classify, no model": (
+                *LANDCLASS,
+                "classify",
+                work / "scene",
+                "-o",
+                work / "rules",
+                "--overwrite",
+            ),
+            "landclass recalibrate": (
+                *LANDCLASS,
+                "recalibrate",
+                r_raster,
+                "--threshold=-0.8",
+                "-o",
+                work / "low.tif",
+                "--overwrite",
+            ),
+            "landclass --help": (*LANDCLASS, "--help"),
+        }
+        costs = in_turn(commands, repeats)
+        costs["landclass classify, first run"] = run(*classify(work), NUMBA_CACHE_DIR=str(work / "cold"))
+        training = (
+            "train",
+            work / "scene",
+            "--labels",
+            work / "two.gpkg",
+            "-o",
+            work / "again.json",
+            "--overwrite",
+        )
+        costs["landclass train"] = run(*LANDCLASS, *training)
+        costs["landclass train, first run"] = run(*LANDCLASS, *training, NUMBA_CACHE_DIR=str(work / "colder"))
+        if with_peers:
+            costs |= dict(peers.scikit_learn(work)) | dict(peers.orfeo(work))
+        if tenfold:
+            scenes.build_scene(
+                values, work / "large", round(side * 10**0.5), scenes.product_name(1), scenes.placed()
+            )
+            costs |= in_turn({"landclass classify, ten times the pixels": classify(work, "large")}, 1)
+        rows = [
+            (name, f"{c.seconds:.2f}", f"{c.seconds / costs[FLOOR].seconds:.2f}", f"{c.megabytes:.0f}")
+            for name, c in costs.items()
+        ]
+        table(("", "Seconds", "Times the floor", "Peak MB"), rows)
+        table(
+            ("Classes", "Border points", "landclass, ns a pixel", "Forest, ns a pixel", "Ratio"),
+            _per_pixel(values, work),
+        )
