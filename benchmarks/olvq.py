@@ -12,7 +12,7 @@ from sklearn.neighbors import KNeighborsClassifier
 def _adapt(
     book: np.ndarray, codes: np.ndarray, samples: np.ndarray, labels: np.ndarray, first_rate: float
 ) -> None:
-    """The nearest vector moves towards a sample of its class and away from any other, at a rate of its own."""
+    """The nearest vector moves towards a sample of its class and away from others, at its own rate."""
     rates = np.full(len(book), first_rate)
     for n in range(len(samples)):
         winner, least = 0, np.inf

@@ -62,7 +62,7 @@ def landscape(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     kinds = rng.choice(["grass", "grass", "crop", "soil"], (30, 30))
     parcels = np.array([[SPECTRA[kind] for kind in row] for row in kinds]) * rng.normal(1, 0.07, (30, 30, 1))
     land = parcels[(ROWS + COLUMNS // 9) // 14, COLUMNS // 22]
-    silt = (COLUMNS / 260 + 0.15 * clouds_of_noise(rng, 14)).clip(0, 1)[..., None]
+    silt = ((0.6 - np.abs(COLUMNS - shore) / 330) + 0.08 * clouds_of_noise(rng, 14)).clip(0, 1)[..., None]
     sea = (1 - silt) * SPECTRA["sea"] + silt * SPECTRA["silt"]
     values = np.where(water[..., None], sea, np.where(flats[..., None], SPECTRA["flats"], land))
     # The sensor's blur makes mixed pixels along every shore.

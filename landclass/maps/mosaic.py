@@ -201,7 +201,7 @@ class Mosaic:
         job = _TileJob(self.grid, self.tags, self.options.rule, self.area)
         tally = write_rasters("Mosaicking", self.grid, rasters, (job, items), writing)
         return {
-            "scene": f"{NAME} of {len(self.maps)} maps, {self.grid}",
+            "scene": f"{NAME} of {len(self.maps)} map{'s' * (len(self.maps) > 1)}, {self.grid}",
             "threshold": self.tags.threshold,
             "classes": class_areas(self.tags.classes, tally) if "class" in paths else [],
             "files": {kind: str(path) for kind, path in paths.items()},
