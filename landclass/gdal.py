@@ -13,9 +13,6 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from landclass.errors import InputError, LandclassError
 
-# Tiles are read without their georeferencing, from many threads, where catch_warnings is not safe.
-warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
-
 # The user's own environment variables win over these.
 LOCAL_SETTINGS = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE"}
 REMOTE_SETTINGS = {
@@ -56,6 +53,8 @@ def open_raster(path: str, name: str | None = None, *, pixels_only: bool = False
         k: v for k, v in (REMOTE_SETTINGS if remote else LOCAL_SETTINGS).items() if k not in os.environ
     }
     options = {"GEOREF_SOURCES": "NONE"} if pixels_only else {}
+    # Missing georeferencing has its own error. catch_warnings would not be safe in threads.
+    warnings.filterwarnings("ignore", "Dataset has no geotransform", NotGeoreferencedWarning)
     try:
         with rasterio.Env(**settings), rasterio.open(_gdal_path(path), **options) as dataset:
             yield dataset

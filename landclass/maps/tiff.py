@@ -32,6 +32,7 @@ CODECS: dict[str, tuple[int, Callable[[Any], Any]]] = {
 # Pixel scale, tie points, transformation, the three GeoKey tags, GDAL's metadata and nodata.
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
 COMPRESSION_TAG, OFFSETS_TAG, SIZES_TAG = 259, 324, 325
+TEXT = tifffile.DATATYPE.ASCII
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,14 @@ def _geo_tags(raster: Raster, grid: Grid) -> list[tuple[Any, ...]]:
             template.update_tags(**raster.tags)
             template.descriptions, template.scales = raster.bands, [raster.scale] * len(raster.bands)
         with tifffile.TiffFile(io.BytesIO(memory.read())) as tiff:
-            return [tag.astuple() for tag in tiff.pages.first.tags.values() if tag.code in GEO_TAGS]
+            found: list[Any] = [
+                tag.astuple() for tag in tiff.pages.first.tags.values() if tag.code in GEO_TAGS
+            ]
+    # GDAL may leave two NULs after a text, and warns of the second when it reads one.
+    return [
+        (code, kind, 0, value.rstrip(b"\0")) if kind == TEXT else (code, kind, count, value)
+        for code, kind, count, value, _ in found
+    ]
 
 
 class TiffAssembler:

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +15,6 @@ from rasterio.errors import RasterioError
 
 from landclass.errors import InputError, LandclassError
 from landclass.files import check_writable, whole_files
-from landclass.gdal import open_raster
 from landclass.grid import CHUNK, Grid, Window
 from landclass.maps.tally import tally_classes
 from landclass.maps.tiff import CODECS, Encoder, Piece, Raster, TiffAssembler
@@ -141,7 +140,7 @@ def _stream(
 
 
 def _scratch_beside(raster: Raster) -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(".partial", ".", raster.path.parent)
+    return tempfile.TemporaryDirectory(".partial", ".", raster.path.parent, ignore_cleanup_errors=True)
 
 
 def _sieve(draft: Raster, grid: Grid, writing: Writing) -> np.ndarray:
@@ -149,32 +148,21 @@ def _sieve(draft: Raster, grid: Grid, writing: Writing) -> np.ndarray:
     from rasterio.features import sieve
 
     with _scratch_beside(draft) as folder:
-        raw, merged = draft.path.rename(Path(folder, "raw.tif")), Path(folder, "merged.tif")
-        with (
-            rasterio.open(raw) as source,
-            rasterio.open(merged, "w", **source.profile, bigtiff="if_safer") as target,
-        ):
-            size = min(draft.min_pixels, source.width * source.height - 1)
+        raw = draft.path.rename(Path(folder, "raw.tif"))
+        # rasterio wants an array to fill. This one is on disk; writing it first shows a full disk.
+        with open(Path(folder, "merged"), "wb") as file:
+            file.writelines(repeat(bytes(grid.shape[1]), grid.shape[0]))
+        merged = np.memmap(file.name, np.uint8, "r+", shape=grid.shape)
+        with rasterio.open(raw) as source:
             # The classes are their own mask: nodata neither grows nor shrinks.
-            sieve(
-                rasterio.band(source, 1),
-                size,
-                rasterio.band(target, 1),
-                rasterio.band(source, 1),
-                connectivity=8,
-            )
-        tiles = partial(_read_merged, str(raw), str(merged)), grid.window.split((CHUNK, CHUNK))
+            classes = rasterio.band(source, 1)
+            sieve(classes, min(draft.min_pixels, merged.size), merged, classes, connectivity=8)
+        tiles = (
+            (lambda w: Computed(w, {"class": np.array(merged[w.slices])})),
+            grid.window.split((CHUNK, CHUNK)),
+        )
         local = replace(writing, runner=replace(writing.runner, client=None))
         return _stream("Merging small patches", grid, {"class": draft}, tiles, local)
-
-
-def _read_merged(raw: str, merged: str, window: Window) -> Computed:
-    with open_raster(raw, pixels_only=True) as before, open_raster(merged, pixels_only=True) as after:
-        codes = after.read(1, window=window.ranges)
-        # GDAL does not always report a write that failed.
-        if not np.array_equal(codes == 0, before.read(1, window=window.ranges) == 0):
-            raise LandclassError("Merging small patches lost pixels. Check the free disk space.")
-    return Computed(window, {"class": codes})
 
 
 def _make_cog(draft: Raster, compress: str) -> None:

@@ -56,7 +56,12 @@ def map_png(overview: Overview) -> bytes:
         image = middle.imshow(
             as_float(overview.r), cmap=ramp, vmin=-1 if two else 0, vmax=1, interpolation="nearest"
         )
-        figure.colorbar(image, cax=middle.inset_axes((0.1, -0.07, 0.8, 0.04)), orientation="horizontal", ticks=[-1, -0.5, 0, 0.5, 1][0 if two else 2 :])
+        figure.colorbar(
+            image,
+            cax=middle.inset_axes((0.1, -0.07, 0.8, 0.04)),
+            orientation="horizontal",
+            ticks=[-1, -0.5, 0, 0.5, 1][0 if two else 2 :],
+        )
         middle.set_title(f"R = P({tags.classes[1]}) - P({tags.classes[0]})" if two else "Winner's margin")
         last.imshow(_colours(tags)[overview.classes], interpolation="nearest")
         last.set_title("Classes" if tags.threshold is None else f"Classes at R = {tags.threshold:g}")
