@@ -1,0 +1,100 @@
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+
+from landclass.model import Model
+from tests.builders import L8, ROLES
+
+LOADED = "import sys; from landclass import cli; assert cli.run(sys.argv[1:]) == 0; print(*sys.modules)"
+
+
+def modules_after(*arguments):
+    return set(
+        subprocess.run(
+            [sys.executable, "-c", LOADED, *map(str, arguments)], capture_output=True, text=True, check=True
+        ).stdout.split()
+    )
+
+
+def test_commands_import_only_what_they_need(tmp_path, scene, model):
+    heavy = {"sklearn", "geopandas", "xarray", "dask.array", "matplotlib"}
+    assert not modules_after("--help") & {*heavy, "numpy", "rasterio"}
+    assert not modules_after("classify", scene, "--model", model, "-o", tmp_path) & heavy
+    assert not modules_after(
+        "recalibrate", tmp_path / f"{L8}_R.tif", "--threshold", 0, "-o", tmp_path / "c.tif"
+    ) & {*heavy, "numba"}
+
+
+def test_info_knows_a_scene_a_model_and_a_map(tmp_path, scene, model, cli):
+    made = cli("classify", scene, "--model", model, "-o", tmp_path, "--json").json
+    of_scene, of_model, of_map = (
+        cli("info", path, "--json").json for path in (scene, model, made["files"]["class"])
+    )
+    assert (of_scene["type"], of_scene["bands"], of_scene["level"], of_scene["width"]) == (
+        "scene",
+        ROLES,
+        2,
+        80,
+    )
+    assert (of_model["type"], of_model["classes"], of_model["samples"]) == (
+        "model",
+        ["other", "water"],
+        [216, 144],
+    )
+    assert (of_map["type"], of_map["model"], of_map["areas"]) == ("map", of_model["hash"], made["classes"])
+    for path in (scene, model, *made["files"].values()):
+        assert L8 in cli("info", path).out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("classify nowhere -o out", "No file or folder matches nowhere"),
+        ("classify {scene} --model absent.json -o out", "Cannot read absent.json"),
+        ("classify {scene} --model {model} --threshold 2 -o out", "from -1 to 1"),
+        ("classify {scene} --model {model} --threshold nan -o out", "from -1 to 1"),
+        ("classify {scene} --model {model} -o {model}", "not a writable folder"),
+        ("classify {scene} --treshold 0 -o out", "--threshold"),
+        ("recalibrate {scene}/{name}_SR_B2.TIF --threshold 0 -o c.tif", "not a landclass map"),
+        ("recalibrate a.tif -o c.tif", "exactly one of"),
+        ("train {scene} --labels {model} -o m.json", "Cannot read"),
+        ("run absent.toml", "Cannot read absent.toml"),
+    ],
+)
+def test_the_users_mistakes_exit_with_2_and_leave_nothing(
+    tmp_path, scene, model, cli, monkeypatch, arguments, message
+):
+    monkeypatch.chdir(tmp_path)
+    ran = cli(*(word.format(scene=scene, model=model, name=L8) for word in arguments.split()), status=2)
+    assert (message in ran.err, ran.out, os.listdir()) == (True, "", [])
+
+
+def test_a_fault_exits_with_1_and_shows_its_traceback_on_request(model, cli, monkeypatch):
+    monkeypatch.setattr(Model, "info", lambda self: 1 / 0)
+    assert "ZeroDivisionError" in cli("info", model, status=1).err
+    assert "Traceback" in cli("info", model, "--debug", status=1).err
+
+
+def test_a_terminal_gets_a_progress_bar(tmp_path, scene, model):
+    ours, theirs = pty.openpty()
+    command = [
+        sys.executable,
+        "-m",
+        "landclass",
+        "classify",
+        scene,
+        "--model",
+        model,
+        "--chunks",
+        "30",
+        "-o",
+        tmp_path,
+    ]
+    ran = subprocess.run(
+        command, stdout=subprocess.PIPE, stderr=theirs, env=os.environ | {"TERM": "xterm"}, check=True
+    )
+    assert b"Classifying" in os.read(ours, 65536)
+    assert b"Classifying" not in ran.stdout

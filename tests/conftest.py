@@ -1,0 +1,91 @@
+import json
+import os
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import hypothesis
+import pytest
+
+import landclass
+from landclass import cli as command_line
+from tests.builders import lake, lake_labels, write_product
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, database=None
+)
+hypothesis.settings.load_profile("seeded")
+# No test may go looking for cloud credentials.
+os.environ |= {
+    "AWS_EC2_METADATA_DISABLED": "true",
+    "CPL_AWS_AUTODETECT_EC2": "NO",
+    "AWS_IMDS_DISABLED": "true",
+}
+os.environ |= {"NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1", "OPENBLAS_NUM_THREADS": "1"}
+
+ROOT = Path(__file__).parent.parent
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command, and checks its exit status."""
+
+    def run(*arguments, status=0):
+        capsys.readouterr()
+        ran = Ran(command_line.run([str(word) for word in arguments]), *capsys.readouterr())
+        assert ran.status == status, ran.err
+        assert "Traceback" not in ran.err or "--debug" in arguments
+        return ran
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.environ.get("LANDCLASS_TEST_DATA"):
+        pytest.skip("LANDCLASS_TEST_DATA does not name the folder of real scenes")
+    return Path(os.environ["LANDCLASS_TEST_DATA"]).absolute()
+
+
+@pytest.fixture(scope="session")
+def scene(tmp_path_factory):
+    return write_product(tmp_path_factory.mktemp("lake"), lake())
+
+
+def _trained(folder, *arguments, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", landclass.LandclassWarning)
+        landclass.train(*arguments, **options).save(folder / "model.json")
+    return folder / "model.json"
+
+
+@pytest.fixture(scope="session")
+def model(scene, tmp_path_factory):
+    """Water against the rest."""
+    return _trained(tmp_path_factory.mktemp("model"), scene, lake_labels(), positive="water")
+
+
+@pytest.fixture(scope="session")
+def cover_model(scene, tmp_path_factory):
+    """Forest, soil and water."""
+    return _trained(tmp_path_factory.mktemp("model"), scene, lake_labels())
+
+
+@pytest.fixture(scope="session")
+def samples():
+    return ROOT / "sample_scenes"
+
+
+@pytest.fixture(scope="session")
+def coast_model(samples, tmp_path_factory):
+    return _trained(tmp_path_factory.mktemp("model"), samples / "coast", samples / "coast_labels.geojson")
