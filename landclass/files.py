@@ -37,6 +37,10 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
 
 
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", errors="replace")
+
+
 def decode(data: bytes, name: object) -> str:
     """Text with plain newlines, from UTF-8, UTF-16 or UTF-32, or else Windows-1252 with a warning."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
@@ -45,7 +49,8 @@ def decode(data: bytes, name: object) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        # Whatever is valid UTF-8 stays so, since one pasted byte should not spoil every accent.
+        text = re.sub("[\udc80-\udcff]+", _as_windows_1252, data.decode("utf-8", "surrogateescape"))
         if "\0" not in text.rstrip("\0"):
             warn_of_code_page(name)
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\0\x1a"))

@@ -1,8 +1,10 @@
 """Class names: when two spellings are one class, and what order classes go in."""
 
+import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from landclass.errors import InputError, listing, suggestion
@@ -26,8 +28,17 @@ def tidy(label: object) -> str:
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
 
 
+@lru_cache(maxsize=4096, typed=True)
 def identity(label: object) -> str:
-    return tidy(label).casefold()
+    return unicodedata.normalize("NFKC", tidy(label)).casefold()
+
+
+def look_alike(first: str, second: str) -> bool:
+    """True for names that may be one name mistyped. Numbered names, such as crop1 and crop2, are not."""
+    numbers, letters = (
+        [re.findall(p, identity(name)) for name in (first, second)] for p in (r"-?\d+", r"[^\W\d]")
+    )
+    return numbers[0] == numbers[1] and difflib.SequenceMatcher(None, letters[0], letters[1]).ratio() > 0.88
 
 
 def find_class(name: object, classes: Iterable[str], place: str) -> int:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas
+import numpy as np
 import pandas
 import pyogrio
 import pyproj
@@ -25,6 +26,7 @@ _UNREADABLE = (
     pyogrio.errors.DataSourceError,
     pyogrio.errors.DataLayerError,
     zipfile.BadZipFile,
+    shapely.errors.GEOSException,
     ValueError,
     OSError,
 )
@@ -52,7 +54,7 @@ def read_vector(
     except InputError:
         raise
     except _UNREADABLE as error:
-        detail = str(error).split("; It might help")[0].rstrip(".")
+        detail = re.sub(r"'/vsimem/\w+' ", "", str(error)).split("; It might help")[0].rstrip(".")
         raise InputError(
             f"Cannot read {name}: {detail}. Export it again, for instance as a GeoPackage."
         ) from error
@@ -60,6 +62,13 @@ def read_vector(
         raise InputError(f"{name} holds no features. Check that your edits were saved.")
     if not isinstance(frame, geopandas.GeoDataFrame):
         frame = with_points(frame.set_axis(frame.index + 2), name)
+    corners, owners = shapely.get_coordinates(frame.geometry, return_index=True)
+    if not len(corners):
+        raise InputError(f"No feature of {name} has a geometry that can be read. Export it again.")
+    if len(lost := np.unique(owners[~np.isfinite(corners).all(axis=1)])):
+        raise InputError(
+            f"Feature {listing(lost + 1)} of {name} has a coordinate that is no number. Redraw it."
+        )
     if crs is not None:
         try:
             frame = frame.set_crs(crs, allow_override=True)

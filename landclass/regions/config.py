@@ -257,7 +257,8 @@ def load_config(path: Path) -> Config:
         return Config.model_validate(tomllib.loads(text), context={"folder": path.absolute().parent})
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs straight quotes, numbers a decimal point, "
+            f"{path} is not valid TOML: {error}. "
+            "Spaces must be plain ones, text needs straight quotes, numbers a decimal point, "
             "and paths forward slashes."
         ) from error
     except ValidationError as error:

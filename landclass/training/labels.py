@@ -3,6 +3,7 @@
 import hashlib
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ import pandas
 import shapely
 
 from landclass import limits
-from landclass.errors import InputError, listing, suggestion
+from landclass.errors import InputError, listing, suggestion, warn
 from landclass.grid import LON_LAT
-from landclass.names import WATER, find_class, identity, natural_order, tidy
+from landclass.names import WATER, find_class, identity, look_alike, natural_order, tidy
 from landclass.point_tables import parse_number
 from landclass.vectors import name_of, read_vector
 
@@ -77,8 +78,10 @@ def _choose_field(frame: Any, name: str, field: str | None, positive: str | None
             )
         return columns[field if field in columns else close[0]]
 
+    if len(columns) == 1:
+        return next(iter(columns.values()))
     values = {
-        c: [text.casefold() for text in _texts(frame[columns[c]])]
+        c: [identity(text) for text in _texts(frame[columns[c]])]
         for c in columns
         if identity(c) not in BOOKKEEPING
     }
@@ -125,12 +128,16 @@ def read_labels(file: LabelFile, *, positive: str | None = None, numeric: bool =
         return Labels(name, str(field), frame, texts, [repr(value) for value in distinct.tolist()], codes)
     # The commonest spelling names the class.
     spellings = {
-        text.casefold(): text
+        identity(text): text
         for text, _ in sorted(Counter(texts).items(), key=lambda item: (item[1], item[0]))
     }
     order = {key: n for n, key in enumerate(sorted(spellings, key=natural_order))}
-    codes = np.array([order[text.casefold()] for text in texts])
-    return Labels(name, str(field), frame, texts, [spellings[key] for key in order], codes)
+    codes = np.array([order[identity(text)] for text in texts])
+    classes = [spellings[key] for key in order]
+    for first, second in combinations(classes[: limits.CLASSES], 2):
+        if look_alike(first, second):
+            warn(f"'{first}' and '{second}' are two classes in {name}. If they are one, spell them alike.")
+    return Labels(name, str(field), frame, texts, classes, codes)
 
 
 def arrange_classes(labels: Labels, positive: str | None) -> tuple[Labels, list[str]]:

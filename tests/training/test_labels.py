@@ -7,7 +7,7 @@ from affine import Affine
 from hypothesis import given
 from hypothesis import strategies as st
 
-from landclass import InputError, train
+from landclass import InputError, LandclassWarning, train
 from landclass.point_tables import parse_number
 from landclass.scenes.locate import load_scene
 from landclass.training.labels import LabelFile, read_labels
@@ -174,3 +174,39 @@ def test_the_cap_is_spread_over_the_polygons(scene):
     )
     kept = [f.kept for f in collect([load_scene(scene)], read_labels(LabelFile(frame)), 109, 0).audit]
     np.testing.assert_array_equal(kept, [50, 9, 50])
+
+
+def test_a_mistyped_class_is_warned_of():
+    names = ["water", "watr", "Water.", "crop 1", "crop 2", "\uff57ater", "water"]
+    with pytest.warns(LandclassWarning) as warned:
+        labels = read_labels(LabelFile(features(*((name, point(0, n)) for n, name in enumerate(names)))))
+    assert len(labels.classes) == 5
+    assert [
+        str(warning.message).split(" are ")[0]
+        for warning in warned
+        if "'water'" in str(warning.message).lower()
+    ] == [
+        "'water' and 'Water.'",
+        "'water' and 'watr'",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("number", "message"),
+    [("NaN", "Cannot read|no number"), ("Infinity", "Cannot read|no number"), ('"4"', "has a geometry")],
+)
+@pytest.mark.parametrize(
+    "shape",
+    ['"Point", "coordinates": [%s, 52]', '"Polygon", "coordinates": [[[%s, 52], [5, 52], [5, 53], [4, 52]]]'],
+)
+def test_a_coordinate_that_is_no_number(tmp_path, number, message, shape):
+    (tmp_path / "a.geojson").write_text(
+        f'{{"type": "Feature", "properties": {{"class": "a"}}, "geometry": {{"type": {shape % number}}}}}'
+    )
+    with pytest.raises(InputError, match=message):
+        read_labels(LabelFile(tmp_path / "a.geojson"))
+
+
+def test_one_stray_byte_spoils_no_other_accent(tmp_path):
+    (tmp_path / "a.csv").write_bytes("lon,lat,class\n4,52,forêt\n".encode() + "5,52,étang".encode("cp1252"))
+    assert set(read_labels(LabelFile(tmp_path / "a.csv")).classes) == {"forêt", "étang"}
