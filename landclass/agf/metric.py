@@ -25,10 +25,11 @@ def neighbourhood_components(
     square of the sample count a step, and would let pixels of one polygon vouch for each other.
     """
     points, bands = points.astype(np.float32), points.shape[1]
-    start = 3 / np.sqrt(bands)
+    # More bands leave more to learn.
+    start, steps = 3 / np.sqrt(bands), round(STEPS * np.clip(bands / 6, 1, 16) ** 0.5)
     matrix = (start * np.eye(bands)).astype(np.float32)
     mean, variance = np.zeros_like(matrix), 0.0
-    for step in range(1, STEPS + 1):
+    for step in range(1, steps + 1):
         drawn = rng.choice(len(points), min(len(points), QUERIES + REFERENCES), replace=False)
         queries, references = np.split(drawn, [min(QUERIES, len(drawn) // 4)])
         near, far = points[queries] @ matrix, points[references] @ matrix
@@ -44,7 +45,7 @@ def neighbourhood_components(
         slope -= points[queries].T @ (pull @ far)
         mean += 0.1 * (slope - mean)
         variance += 0.05 * (float((slope**2).mean()) - variance)
-        matrix -= 0.3 / bands * (1.01 - step / STEPS) * mean / (np.sqrt(variance / (1 - 0.95**step)) + 1e-3)
+        matrix -= 0.3 / bands * (1.01 - step / steps) * mean / (np.sqrt(variance / (1 - 0.95**step)) + 1e-3)
     return matrix.astype(float)
 
 
