@@ -18,9 +18,8 @@ from landclass.maps.predictor import Predictor, Request
 from landclass.maps.writer import Writing
 from landclass.model import Model
 from landclass.scenes.arrays import array_of_scene
-from landclass.scenes.locate import load_scene
+from landclass.scenes.locate import load_for_mapping, load_scene
 from landclass.scenes.options import SceneKeywords, SceneOptions
-from landclass.scenes.products import SIX_BANDS
 from landclass.stream import Runner
 
 
@@ -106,7 +105,7 @@ def classify(
     """
     request = Request(threshold=threshold, method=method, probabilities=probabilities, novelty=novelty)
     model = Model.load(model) if isinstance(model, str | os.PathLike) else model
-    opened = load_scene(scene, SceneOptions(**options), model.bands if model else SIX_BANDS)
+    opened = load_for_mapping(scene, SceneOptions(**options), model.bands if model else None)
     by_rules = model is None
     if model is None:
         from landclass.training.rules import RULE_NOTE, train_by_rules

@@ -1,10 +1,12 @@
 """Reading vector files: whatever geopandas reads, and tables of points."""
 
 import io
+import json
 import os
 import re
 import warnings
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -102,11 +104,22 @@ def _read(path: str, layer: str | None, field: str | None) -> pandas.DataFrame:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured .M. geometry|.*Several features with id")
         if suffix in (".geojson", ".json"):
-            return pyogrio.read_dataframe(
-                io.BytesIO(decode(read_bytes(path, limits.TEXT_BYTES), path).strip().encode())
-            )
+            return _read_geojson(path)
         frames = [_read_layer(*found, path) for found in _choose_layers(path, layer, field)]
     return pandas.concat(frames, ignore_index=True)
+
+
+def _read_geojson(path: str) -> pandas.DataFrame:
+    text = decode(read_bytes(path, limits.TEXT_BYTES), path).strip()
+    frame = pyogrio.read_dataframe(io.BytesIO(text.encode()))
+    # GDAL passes over a malformed feature without a word. It also takes some text that is not strict JSON.
+    with suppress(json.JSONDecodeError, KeyError, TypeError):
+        if (listed := len(json.loads(text)["features"])) != len(frame):
+            raise InputError(
+                f"Only {len(frame)} of the {listed} features in {path} can be read. "
+                "Each needs the type Feature."
+            )
+    return frame
 
 
 def _choose_layers(path: str, layer: str | None, field: str | None) -> list[tuple[str, str]]:

@@ -115,6 +115,7 @@ class AGFBordersClassifier(_Classifier):
 
     Prediction time does not depend on the number of samples. More than two classes go one against
     one. Other parameters are those of `AGFClassifier`; `fidelity_` compares the result with it.
+    `border_points_` holds an array of points for each pair of classes, in the units of X.
 
     Parameters
     ----------
@@ -148,7 +149,10 @@ class AGFBordersClassifier(_Classifier):
         method = "borders" if self.refine else "published"
         self._fit(X, y, Settings(method, self.metric, self.wc, self.k, self.n_borders), groups, unlabelled)
         self._kernel = kernel.BorderKernel(self._fitted.metric, self._fitted.borders, len(self.classes_))
-        self.fidelity_ = self._fitted.fidelity
+        self.fidelity_, metric = self._fitted.fidelity, self._fitted.metric
+        self.border_points_ = [
+            b.points @ np.linalg.pinv(metric.matrix) + metric.centre for b in self._fitted.borders
+        ]
         return self
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:

@@ -117,15 +117,14 @@ def classify(
     from landclass.maps.predictor import Request
     from landclass.maps.view import View
     from landclass.model import Model
-    from landclass.scenes.locate import load_scene
-    from landclass.scenes.products import SIX_BANDS
+    from landclass.scenes.locate import load_for_mapping
 
     request, writing = (
         Request(threshold=threshold, method=method, probabilities=probabilities, novelty=novelty),
         saving.options(),
     )
     trained = Model.load(model) if model is not None else None
-    opened = load_scene(scene, reading.options(), trained.bands if trained else SIX_BANDS)
+    opened = load_for_mapping(scene, reading.options(), trained.bands if trained else None)
     if report and trained and not trained.classes:
         raise InputError("A report shows classes, but this model retrieves a value. Leave out --report.")
     extra = (

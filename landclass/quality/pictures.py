@@ -21,7 +21,9 @@ PLAIN_TEXT: Any = {"text.parse_math": False, "svg.hashsalt": "landclass"}
 
 def _saved(figure: Figure, form: str) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=form, dpi=100, metadata={"Date": None} if form == "svg" else None)
+    figure.savefig(
+        buffer, format=form, dpi=100, bbox_inches="tight", metadata={"Date": None} if form == "svg" else None
+    )
     return buffer.getvalue()
 
 

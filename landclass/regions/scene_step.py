@@ -19,8 +19,7 @@ from landclass.regions.config import Config
 from landclass.regions.inventory import Entry
 from landclass.regions.ledger import Ledger, Record, fingerprint, input_stamps
 from landclass.scenes.archives import is_archive
-from landclass.scenes.locate import load_scene
-from landclass.scenes.products import SIX_BANDS
+from landclass.scenes.locate import load_for_mapping
 from landclass.scenes.scene import Scene
 from landclass.scenes.survey import AllMaskedError
 from landclass.stream import Runner
@@ -146,8 +145,8 @@ class SceneStep:
         ):
             return {}  # the bands are not known yet, or looking inside means unpacking
         try:
-            scene = load_scene(
-                entry.what, self.config.scene_options, self.model.bands if self.model else SIX_BANDS
+            scene = load_for_mapping(
+                entry.what, self.config.scene_options, self.model.bands if self.model else None
             )
             facts = {"date": scene.acquired and scene.acquired.isoformat(), "cloud_cover": scene.cloud_cover}
             if reason := self.selection.excludes(scene.acquired, scene.cloud_cover):

@@ -20,6 +20,7 @@ from landclass.scenes.products import (
     METADATA_PARTS,
     SENSORS,
     Encoding,
+    MissingBandError,
     Product,
     Sensor,
     parse_product,
@@ -150,7 +151,7 @@ def _band(
 ) -> Layer:
     sensor = SENSORS[product.letter, product.satellite]
     if role not in sensor.numbers:
-        raise InputError(
+        raise MissingBandError(
             f"{product.id} ({sensor.name}) has no band '{role}'.{suggestion(role, sensor.numbers)} Its bands "
             "are "
             f"{listing(sensor.numbers)}. Train with --bands naming roles that all your scenes have."

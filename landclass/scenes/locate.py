@@ -16,7 +16,13 @@ from landclass.scenes import landsat, rasters, stac
 from landclass.scenes.archives import is_archive, open_archive
 from landclass.scenes.layers import describe
 from landclass.scenes.options import SceneOptions
-from landclass.scenes.products import parse_product, product_at_start, split_file_name
+from landclass.scenes.products import (
+    SIX_BANDS,
+    MissingBandError,
+    parse_product,
+    product_at_start,
+    split_file_name,
+)
 from landclass.scenes.scene import FileScene, Scene
 from landclass.scenes.sources import Source
 
@@ -55,6 +61,16 @@ def load_scene(what: Any, options: SceneOptions | None = None, wanted: Sequence[
         window, area = cut_to_area(options.aoi, scene.grid, scene.name)
         scene = replace(scene, grid=scene.grid.crop(window), origin=(window.top, window.left), area=area)
     return scene
+
+
+def load_for_mapping(what: Any, options: SceneOptions, model_bands: Sequence[str] | None) -> Scene:
+    """With the model's bands or, where there is no model, those that the water rules test."""
+    try:
+        return load_scene(what, options, model_bands or SIX_BANDS)
+    except MissingBandError as error:
+        if model_bands:
+            raise
+        raise MissingBandError(f"Mapping without a model takes six reflectance bands. {error}") from error
 
 
 def expand(what: Any) -> list[str]:

@@ -5,10 +5,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 
+from landclass.errors import InputError
+
 SIX_BANDS = ("blue", "green", "red", "nir", "swir1", "swir2")
 MSS_BANDS = ("green", "red", "nir07", "nir")
 # Other programs' names for the same roles.
 ROLE_ALIASES = {"nir08": "nir", "swir16": "swir1", "swir22": "swir2", "nearinfrared": "nir"}
+
+
+class MissingBandError(InputError):
+    """The scene lacks a band that was asked for."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from landclass.errors import InputError, listing, warn
 from landclass.grid import Grid
 from landclass.scenes.layers import Layer, check_one_grid, describe
 from landclass.scenes.options import SceneOptions
-from landclass.scenes.products import SIX_BANDS, role_name
+from landclass.scenes.products import SIX_BANDS, MissingBandError, role_name
 from landclass.scenes.scene import FileScene
 from landclass.scenes.sources import Source
 
@@ -52,8 +52,8 @@ def choose_bands(
     # Numbered bands match only by position, which means nothing in a stack of another size.
     by_position = list(wanted) == numbered(len(wanted))
     if set(wanted) - set(chosen) or (by_position and len(chosen) != len(wanted)):
-        raise InputError(
-            f"The model needs the bands {listing(wanted)}, but {scene} has {listing(chosen)}. "
+        raise MissingBandError(
+            f"The bands {listing(wanted)} are needed, but {scene} has {listing(chosen)}. "
             "Say which is which "
             f"with --bands: all names in the file's order, or pairs such as {wanted[0]}=1."
         )

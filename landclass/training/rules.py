@@ -8,7 +8,7 @@ from landclass.agf.filter import Filter
 from landclass.agf.fit import Fit, Settings, fit_classes
 from landclass.agf.tuning import Validation
 from landclass.agf.types import Borders, Metric
-from landclass.errors import InputError, listing, warn
+from landclass.errors import InputError, warn
 from landclass.grid import Window
 from landclass.model import Model
 from landclass.scenes.products import SIX_BANDS
@@ -23,7 +23,7 @@ RULE_NOTE = (
     "The labels were rule-derived from the scene itself (the DSWE tests); nobody drew or checked them."
 )
 CLASSES = ["land", "water"]
-SAMPLES, UNLABELLED, FEWEST = 2000, 16_000, 8
+SAMPLES, UNLABELLED, FEWEST = 2000, 16_000, 3
 # SWIR1 over green at an MNDWI of 0.25, twice that of the first test.
 SURE_RATIO = 0.6
 # A rare class must not be outvoted where it is plain to see.
@@ -89,10 +89,7 @@ def _draw(scene: Scene, stride: int, window: Window) -> list[tuple[np.ndarray, n
 
 
 def train_by_rules(scene: Scene, runner: Runner) -> Model:
-    if scene.bands != SIX_BANDS:
-        raise InputError(
-            f"Mapping without a model needs the bands {listing(SIX_BANDS)}. Train a model for {scene.name}."
-        )
+    """The scene holds SIX_BANDS, in that order."""
     pools = [(np.empty((0, len(SIX_BANDS)), np.float32), np.empty(0, np.uint64))] * 3
 
     def merge(drawn: list[tuple[np.ndarray, np.ndarray]]) -> None:

@@ -100,3 +100,12 @@ def test_uncertainty_coefficient_of_known_tables():
 def test_impossible_settings_are_refused(settings):
     with pytest.raises(InputError):
         AGFClassifier(**settings).fit(np.arange(20.0)[:, None], np.arange(20) // 10)
+
+
+def test_border_points_are_in_the_units_of_the_samples():
+    rng, labels = np.random.default_rng(0), np.arange(2000) % 2
+    samples = rng.normal(size=(2000, 2)) * [10, 1] + np.outer(labels, [40, 0]) + 500
+    points = (
+        AGFBordersClassifier(refine=False, wc=50, metric="whitened").fit(samples, labels).border_points_[0]
+    )
+    np.testing.assert_allclose(np.median(points, axis=0), [520, 500], atol=1.5)

@@ -40,8 +40,10 @@ def test_counts_are_refused_until_they_are_scaled(tmp_path, scene, model):
 
 
 def test_unnamed_bands_are_never_guessed(tmp_path, model):
-    with pytest.raises(InputError, match="needs the bands blue.*--bands"):
+    with pytest.raises(InputError, match="^The bands blue.*are needed.*--bands"):
         classify(write_raster(tmp_path / "stack.tif", VALUES), model)
+    with pytest.raises(InputError, match="^Mapping without a model.*--bands"):
+        classify(tmp_path / "stack.tif")
 
 
 def test_every_kind_of_nodata_gives_the_same_model_and_map(tmp_path):

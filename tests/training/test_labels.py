@@ -210,3 +210,11 @@ def test_a_coordinate_that_is_no_number(tmp_path, number, message, shape):
 def test_one_stray_byte_spoils_no_other_accent(tmp_path):
     (tmp_path / "a.csv").write_bytes("lon,lat,class\n4,52,forêt\n".encode() + "5,52,étang".encode("cp1252"))
     assert set(read_labels(LabelFile(tmp_path / "a.csv")).classes) == {"forêt", "étang"}
+
+
+def test_a_malformed_feature_is_not_dropped_in_silence(tmp_path):
+    (tmp_path / "a.geojson").write_text(
+        lake_labels().to_json(to_wgs84=True).replace('"Feature"', '"feature "', 1)
+    )
+    with pytest.raises(InputError, match="Only 9 of the 10 features"):
+        read_labels(LabelFile(tmp_path / "a.geojson"))
