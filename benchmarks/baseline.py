@@ -7,8 +7,10 @@ Without a model this is the floor: all seven files are decoded, and a band ratio
 
 import os
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +19,14 @@ import rasterio
 from rasterio.windows import Window, subdivide
 
 
+@cache
+def opened(path: Path, thread: int) -> Any:
+    """A handle for each thread, kept open."""
+    return rasterio.open(path)
+
+
 def confidence(paths: list[Path], model: Any, window: Window) -> tuple[np.ndarray, np.ndarray]:
-    planes = []
-    for path in paths:
-        with rasterio.open(path, georef_sources="NONE") as file:
-            planes.append(file.read(1, window=window))
+    planes = [opened(path, threading.get_ident()).read(1, window=window) for path in paths]
     if model is None:
         green, swir = planes[2].astype(np.float32), planes[5]
         r = (30000 * (green - swir) / (green + swir + 1)).astype(np.int16)
