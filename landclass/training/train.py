@@ -1,5 +1,6 @@
 """Train a model on labelled features over one or more scenes."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -68,6 +69,7 @@ def train_model(sources: Sequence[Any], file: LabelFile, recipe: Recipe, options
     }
     fitting = {"groups": samples.groups, "unlabelled": np.concatenate(surveyed).astype(float)}
     spectra, audit = samples.values.astype(float), samples.audit
+    logging.getLogger("landclass").info("Tuning and fitting on %s samples.", f"{len(spectra):,}")
     if recipe.continuous:
         values = np.array(labels.classes, float)[labels.codes[samples.features]]
         fit, ladder, rmse = fit_continuum(
