@@ -99,13 +99,13 @@ def fit_continuum(
 
     checks, probes = make_probes(samples, labels, unlabelled, rng)
     points, probes, borders = fit.metric(samples), fit.metric(probes), []
-    for level, above in enumerate(_above(fit.filter.probabilities(probes, workers=-1)).T):
+    for level, above in enumerate(_above(fit.filter.probabilities(probes, threaded=True)).T):
         pair = Filter(points, (labels > level) * 1, np.ones(2), fit.filter.wc, fit.filter.k)
         if settings.method == "published":
             borders.append(published_borders(pair, settings, rng))
         else:
             borders.append(fit_pair(pair, probes, np.column_stack([1 - above, above]), settings, rng))
     fast = ladder.from_logits(kernel.BorderKernel(fit.metric, borders).on_samples(kernel.LOGITS, checks))[0]
-    direct = ladder.from_ranges(fit.filter.probabilities(fit.metric(checks), workers=-1))[0]
+    direct = ladder.from_ranges(fit.filter.probabilities(fit.metric(checks), threaded=True))[0]
     fidelity = {"correlation": float(np.corrcoef(fast, direct)[0, 1])} if fast.std() and direct.std() else {}
     return replace(fit, borders=borders, fidelity=fidelity), ladder, rmse

@@ -98,7 +98,7 @@ class AGFClassifier(_Classifier):
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         samples = _table(self, X)
-        return self._fitted.filter.probabilities(self._fitted.metric(samples), workers=-1)
+        return self._fitted.filter.probabilities(self._fitted.metric(samples), threaded=True)
 
     def score_samples(self, X: ArrayLike) -> np.ndarray:
         """The log of the training samples' probability density, all classes together, in X's units."""
@@ -205,5 +205,7 @@ class AGFRegressor(RegressorMixin, BaseEstimator):
             logits = kernel.BorderKernel(fit.metric, fit.borders).on_samples(kernel.LOGITS, samples)
             value, sigma = self._ladder.from_logits(logits)
         else:
-            value, sigma = self._ladder.from_ranges(fit.filter.probabilities(fit.metric(samples), workers=-1))
+            value, sigma = self._ladder.from_ranges(
+                fit.filter.probabilities(fit.metric(samples), threaded=True)
+            )
         return (value, sigma) if return_std else value

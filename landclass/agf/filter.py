@@ -4,7 +4,9 @@ Around a test point, sample i has weight w_i = exp(-beta d_i^2), with beta = 1 /
 chosen so that the weights of the k nearest samples sum to W_c.
 """
 
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -14,6 +16,7 @@ from landclass.agf.jit import kernel
 # The narrowest filter, used where W_c or more duplicates at the test point leave no solution.
 MAX_BETA = 1e12
 NEIGHBOURS_PER_BATCH = 500_000
+THREADS = min(os.cpu_count() or 1, 8)
 
 
 @kernel
@@ -128,23 +131,24 @@ class Filter:
         """W_c and k, lowered to what this many samples can supply."""
         return float(min(wc, self.mass.sum() / 2)), min(k, len(self.points))
 
-    def neighbours(
-        self, tests: np.ndarray, workers: int = 1
-    ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+    def neighbours(self, tests: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """Batches of rows, with their squared distances and indices, nearest first."""
         batch = max(1, NEIGHBOURS_PER_BATCH // self.k)
         for start in range(0, len(tests), batch):
             rows = slice(start, start + batch)
-            distance, index = self.tree.query(tests[rows], self.k, workers=workers)
+            distance, index = self.tree.query(tests[rows], self.k)
             yield rows, distance.reshape(-1, self.k) ** 2, index.reshape(-1, self.k)
 
     def normalise(self, sums: np.ndarray) -> np.ndarray:
         weighted = sums * self.class_weights
         return weighted / weighted.sum(axis=1, keepdims=True)
 
-    def probabilities(self, tests: np.ndarray, workers: int = 1) -> np.ndarray:
+    def probabilities(self, tests: np.ndarray, *, threaded: bool = False) -> np.ndarray:
+        if threaded:
+            with ThreadPoolExecutor(THREADS) as pool:
+                return np.concatenate(list(pool.map(self.probabilities, np.array_split(tests, 4 * THREADS))))
         result = np.empty((len(tests), self.votes.shape[1]))
-        for rows, squared, index in self.neighbours(tests, workers):
+        for rows, squared, index in self.neighbours(tests):
             result[rows] = weigh_votes(squared, index, self.k, self.votes, self.mass, self.wc)[0]
         return self.normalise(result)
 

@@ -116,7 +116,7 @@ def fit_classes(
     checks, probes = make_probes(samples, labels, unlabelled, rng)
     if settings.method == "borders":
         probes = metric(probes)
-        taught = direct.probabilities(probes, workers=-1)
+        taught = direct.probabilities(probes, threaded=True)
     borders = []
     for first, second in class_pairs(len(weights)):
         own = (labels == first) | (labels == second)
@@ -126,7 +126,13 @@ def fit_classes(
         else:
             borders.append(published_borders(pair, settings, rng))
     fast = kernel.BorderKernel(metric, borders, len(weights)).on_samples(kernel.PROBABILITIES, checks)
-    return Fit(metric, direct, borders, validation, fidelity(fast, direct.probabilities(metric(checks), -1)))
+    return Fit(
+        metric,
+        direct,
+        borders,
+        validation,
+        fidelity(fast, direct.probabilities(metric(checks), threaded=True)),
+    )
 
 
 def make_probes(

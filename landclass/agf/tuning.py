@@ -1,11 +1,13 @@
 """Choose the metric, W_c and k by cross-validation that keeps each polygon in one fold."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
-from landclass.agf.filter import Filter, weigh_votes
+from landclass.agf.filter import THREADS, Filter, weigh_votes
 from landclass.agf.metric import METRICS, fit_metric
+from landclass.agf.types import Metric
 
 FOLDS = 5
 FEWEST_GROUPS = 3
@@ -86,18 +88,26 @@ def tune(
     rows = np.concatenate([rng.permutation(np.flatnonzero(labels == c))[:quota] for c in range(len(counts))])
 
     held_out = np.full((len(sizes), len(metrics), len(rows), len(counts)), 1 / len(counts), np.float32)
-    for fold in np.unique(folds):
+
+    def hold_out(fold: int, m: int, metric: Metric) -> None:
         kept, tests = folds != fold, np.flatnonzero(folds[rows] == fold)
-        if not kept.any():
-            continue
-        for m, name in enumerate(metrics):
-            metric = fit_metric(name, samples[kept], labels[kept], groups[kept], rng)
-            widest = Filter(metric(samples[kept]), labels[kept], class_weights, *max(sizes))
-            for batch, squared, index in widest.neighbours(metric(samples[rows[tests]]), workers=-1):
-                for s, size in enumerate(sizes):
-                    wc, k = widest.feasible(*size)
-                    sums, _ = weigh_votes(squared, index, k, widest.votes, widest.mass, wc)
-                    held_out[s, m, tests[batch]] = widest.normalise(sums)
+        widest = Filter(metric(samples[kept]), labels[kept], class_weights, *max(sizes))
+        for batch, squared, index in widest.neighbours(metric(samples[rows[tests]])):
+            for s, size in enumerate(sizes):
+                wc, k = widest.feasible(*size)
+                sums, _ = weigh_votes(squared, index, k, widest.votes, widest.mass, wc)
+                held_out[s, m, tests[batch]] = widest.normalise(sums)
+
+    # Only this thread draws random numbers, so the result does not depend on the others.
+    with ThreadPoolExecutor(THREADS) as pool:
+        jobs = [
+            pool.submit(hold_out, fold, m, fit_metric(name, samples[kept], labels[kept], groups[kept], rng))
+            for fold in np.unique(folds)
+            if (kept := folds != fold).any()
+            for m, name in enumerate(metrics)
+        ]
+    for job in jobs:
+        job.result()
 
     truth = labels[rows]
     weights = (counts * class_weights / np.bincount(truth))[truth]
