@@ -1,0 +1,45 @@
+"""The manual's commands run, and its tables leave nothing out."""
+
+import re
+import shlex
+import shutil
+from glob import glob
+
+import pytest
+
+from tests.compatibility.surface import surface
+from tests.conftest import ROOT
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    for folder in ("sample_scenes", "configs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_the_guides_commands_run(checkout, cli):
+    lines = "".join(blocks("guide.md", "sh")).splitlines()
+    assert len(lines) > 10
+    for line in lines:
+        cli(*(match for word in shlex.split(line)[1:] for match in (glob(word) if "*" in word else [word])))
+    assert (checkout / "out" / "demo" / "report.html").exists()
+
+
+def test_the_python_examples_run(checkout, capsys):
+    for block in blocks("python.md", "python"):
+        exec(block, {})
+    assert float(capsys.readouterr().out.split()[0]) > 0.99
+
+
+def test_every_option_and_key_is_documented():
+    commands, config = ((ROOT / "docs" / page).read_text() for page in ("commands.md", "config.md"))
+    flags = set(re.findall(r" (--[\w-]+)", " ".join(surface())))
+    keys = {line.split()[-1] for line in surface() if line.startswith("config")}
+    assert not {flag for flag in flags if f"`{flag}`" not in commands}
+    assert not {key for key in keys if f"`{key}" not in config and f"`[{key}]`" not in config}
