@@ -81,7 +81,8 @@ def test_rules_do_not_take_a_burn_scar_for_water(data):
 
 
 def test_rules_find_both_the_black_and_the_muddy_river(data):
+    """The boxes are model-labelled, from a look at the false-colour image."""
     classes = classify(next(data.glob("c2-crops/*231062*")))["class"].values
-    black, muddy, city = classes[300:340, 130:180], classes[300:400, 420:460], classes[20:100, 20:150]
+    black, muddy, city = classes[320:350, 70:120], classes[300:400, 420:460], classes[20:100, 20:150]
     assert min(water_share(black), water_share(muddy)) > 0.99
     assert water_share(city) < 0.02
