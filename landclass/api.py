@@ -9,6 +9,7 @@ import xarray
 
 from landclass.errors import InputError, warn
 from landclass.files import PathLike
+from landclass.limits import MAX_SAMPLES
 from landclass.maps import datasets
 from landclass.maps import recalibrate as recalibration
 from landclass.maps.classify import classify_scene, tags_of
@@ -54,7 +55,7 @@ def train(
     priors: str | Mapping[str, float] | None = None,
     continuous: bool = False,
     ranges: int | None = None,
-    max_samples: int = 5000,
+    max_samples: int = MAX_SAMPLES,
     seed: int = 0,
     method: str = "borders",
     metric: str | None = None,

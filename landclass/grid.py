@@ -121,6 +121,10 @@ class Grid:
         """In a geographic CRS, west exceeds east where the grid crosses 180 degrees."""
         return warp.transform_bounds(self.crs, crs, *self.bounds)
 
+    def tiles(self) -> list[Window]:
+        """The windows in which a map is read and written, in row order."""
+        return self.window.split((CHUNK, CHUNK))
+
     def crop(self, window: Window) -> "Grid":
         return Grid(window.shape, self.transform @ Affine.translation(window.left, window.top), self.crs)
 

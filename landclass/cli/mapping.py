@@ -21,6 +21,7 @@ from landclass.cli.options import (
     text,
 )
 from landclass.errors import InputError
+from landclass.limits import MAX_SAMPLES
 from landclass.quality import tables
 
 SCENE_HELP = "A Landsat folder, archive, MTL or band file; any raster; band files; a URL; or a STAC item."
@@ -40,7 +41,9 @@ def train(
     ] = None,
     continuous: Annotated[bool, switch("--continuous", "Retrieve a numeric field, such as depth.")] = False,
     ranges: Annotated[int | None, text("How many ranges to cut a numeric field into.", "N")] = None,
-    max_samples: Annotated[int, text("The most samples of each class. Default: 5000.", "N")] = 5000,
+    max_samples: Annotated[
+        int, text(f"The most samples of each class. Default: {MAX_SAMPLES}.", "N")
+    ] = MAX_SAMPLES,
     seed: Annotated[int, text("The same seed gives the same model. Default: 0.", "N")] = 0,
     method: Annotated[str, text("borders (the default), published or direct.", "NAME")] = "borders",
     metric: Annotated[

@@ -195,9 +195,7 @@ class Mosaic:
         for member in self.members:
             for part in [] if member.place.empty else member.place.split((CHUNK, CHUNK)):
                 by_tile[part.top // CHUNK, part.left // CHUNK].append(member)
-        items = [
-            (w, by_tile[w.top // CHUNK, w.left // CHUNK]) for w in self.grid.window.split((CHUNK, CHUNK))
-        ]
+        items = [(w, by_tile[w.top // CHUNK, w.left // CHUNK]) for w in self.grid.tiles()]
         job = _TileJob(self.grid, self.tags, self.options.rule, self.area)
         tally = write_rasters("Mosaicking", self.grid, rasters, (job, items), writing)
         return {

@@ -12,7 +12,7 @@ from rasterio.features import shapes
 
 from landclass.errors import InputError, listing
 from landclass.files import check_writable
-from landclass.grid import CHUNK, Window
+from landclass.grid import Window
 from landclass.maps.mapfile import MapFile
 from landclass.maps.tiff import Raster
 from landclass.maps.writer import Computed, Writing, write_rasters
@@ -39,7 +39,7 @@ def export_polygons(
     # Tracing from a file keeps the raster out of memory, and masking spares tracing the other classes.
     with tempfile.TemporaryDirectory(prefix="landclass-") as folder:
         chosen = Raster(Path(folder, "chosen.tif"), "uint8", None, ("chosen",), {})
-        tiles = partial(_select, source, code), grid.window.split((CHUNK, CHUNK))
+        tiles = partial(_select, source, code), grid.tiles()
         write_rasters("", grid, {"chosen": chosen}, tiles, Writing())
         with rasterio.open(chosen.path) as dataset:
             band = rasterio.band(dataset, 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from landclass.errors import InputError
 from landclass.files import check_not_input
-from landclass.grid import CHUNK, Window
+from landclass.grid import Window
 from landclass.maps import codes
 from landclass.maps.mapfile import MapFile, Tags
 from landclass.maps.tally import class_areas
@@ -68,7 +68,7 @@ def _decide(source: MapFile, tags: Tags, window: Window) -> Computed:
 def recalibrate_file(source: MapFile, tags: Tags, output: Path, writing: Writing) -> dict[str, Any]:
     check_not_input(output, source.path)
     rasters = {"class": tags.raster("class", output, source.grid, writing.min_area)}
-    tiles = partial(_decide, source, tags), source.grid.window.split((CHUNK, CHUNK))
+    tiles = partial(_decide, source, tags), source.grid.tiles()
     tally = write_rasters("Recalibrating", source.grid, rasters, tiles, writing)
     return {
         "scene": tags.scene,

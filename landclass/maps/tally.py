@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from landclass.grid import CHUNK, Grid
+from landclass.grid import Grid
 from landclass.maps.mapfile import MapFile
 
 
@@ -20,7 +20,7 @@ def tally_classes(codes: np.ndarray, classes: int, grid: Grid) -> np.ndarray:
 
 def tally_map(source: MapFile) -> np.ndarray:
     classes, grid = len(source.tags.classes), source.grid
-    windows = grid.window.split((CHUNK, CHUNK))
+    windows = grid.tiles()
     return np.sum([tally_classes(source.read(w)[0], classes, grid.crop(w)) for w in windows], axis=0)
 
 

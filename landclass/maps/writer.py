@@ -15,7 +15,7 @@ from rasterio.errors import RasterioError
 
 from landclass.errors import InputError, LandclassError
 from landclass.files import check_writable, whole_files
-from landclass.grid import CHUNK, Grid, Window
+from landclass.grid import Grid, Window
 from landclass.maps.tally import tally_classes
 from landclass.maps.tiff import CODECS, Encoder, Piece, Raster, TiffAssembler
 from landclass.stream import Runner
@@ -159,7 +159,7 @@ def _sieve(draft: Raster, grid: Grid, writing: Writing) -> np.ndarray:
             sieve(classes, min(draft.min_pixels, merged.size), merged, classes, connectivity=8)
         tiles = (
             (lambda w: Computed(w, {"class": np.array(merged[w.slices])})),
-            grid.window.split((CHUNK, CHUNK)),
+            grid.tiles(),
         )
         local = replace(writing, runner=replace(writing.runner, client=None))
         return _stream("Merging small patches", grid, {"class": draft}, tiles, local)

@@ -18,12 +18,13 @@ from landclass.names import tidy
 from landclass.quality.evidence import Evidence
 from landclass.quality.matching import IGNORED, Reference, match_labels
 from landclass.quality.sampling import design_weights
+from landclass.scenes.locate import RASTER_SUFFIXES
 from landclass.training.labels import LabelFile, read_labels
 from landclass.training.pixels import clusters_of, find_pixels
 from landclass.training.samples import outside_error
 from landclass.warping import check_overlap, read_on_grid
 
-RASTER_SUFFIXES = (".tif", ".tiff", ".img", ".vrt", ".jp2", ".asc", ".nc", ".bil", ".dat")
+REFERENCE_RASTERS = (*RASTER_SUFFIXES, ".asc", ".nc", ".bil", ".dat")
 # Polygons that cover more pixels of a class are sampled, and weighted to make up for it.
 MOST_PIXELS = 1_000_000
 MOST_VALUES = 256
@@ -47,7 +48,7 @@ def compare(subject: Subject, reference: Reference) -> Evidence:
     source = reference.source
     is_path = isinstance(source, str | os.PathLike)
     is_raster = is_path and (
-        os.fspath(source).lower().endswith(RASTER_SUFFIXES) or is_remote(os.fspath(source))
+        os.fspath(source).lower().endswith(REFERENCE_RASTERS) or is_remote(os.fspath(source))
     )
     evidence = _with_raster(subject, reference, source) if is_raster else _with_features(subject, reference)
     if not evidence.counts.any():
@@ -121,7 +122,7 @@ def _with_raster(subject: Subject, reference: Reference, path: PathLike) -> Evid
     check_overlap(path, grid, subject.source.path)
 
     def tiles() -> Iterator[tuple[Window, np.ndarray, np.ndarray]]:
-        for window in grid.window.split((CHUNK, CHUNK)):
+        for window in grid.tiles():
             values = read_on_grid(path, grid.crop(window))[0]
             known = ~np.ma.getmaskarray(values) & np.isfinite(values.data)
             if known.any():

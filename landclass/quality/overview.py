@@ -8,7 +8,7 @@ import numpy as np
 
 from landclass.errors import InputError
 from landclass.gdal import open_raster
-from landclass.grid import CHUNK, Grid
+from landclass.grid import Grid
 from landclass.maps import codes, view
 from landclass.maps.mapfile import MapFile, Tags
 from landclass.maps.tally import tally_classes
@@ -56,7 +56,7 @@ def gather_overview(source: MapFile, views: Sequence[Path], confidence: MapFile 
         np.zeros((2, len(tags.classes))),
         grid.row_areas(),
     )
-    for window in grid.window.split((CHUNK, CHUNK)):
+    for window in grid.tiles():
         stored = r_map.read(window)[0]
         mapped = class_map.read(window)[0] if class_map else codes.classes_from_r(stored, tags.threshold or 0)
         place, lattice, seen = window.thinned(stride).slices, window.lattice(stride), stored != codes.NODATA

@@ -9,7 +9,7 @@ import pandas
 
 from landclass.errors import InputError, warn
 from landclass.files import check_writable, write_csv
-from landclass.grid import CHUNK, LON_LAT
+from landclass.grid import LON_LAT
 from landclass.maps.mapfile import MapFile
 from landclass.maps.tally import tally_map
 from landclass.training.labels import SAMPLE_DESIGN, SAMPLE_FIELD
@@ -23,7 +23,7 @@ def _draw(source: MapFile, per_class: int, seed: int) -> np.ndarray:
     """(code, row, column) of each class's pixels with the lowest random keys, without replacement."""
     kept, keys = np.empty((3, 0), np.int64), np.empty(0)
     areas, bars = source.grid.row_areas(), np.full(len(source.tags.classes) + 1, np.inf)
-    for window in source.grid.window.split((CHUNK, CHUNK)):
+    for window in source.grid.tiles():
         codes = source.read(window)[0]
         rows, columns = np.nonzero(codes)
         found = np.array([codes[rows, columns], rows + window.top, columns + window.left])

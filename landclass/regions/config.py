@@ -29,7 +29,7 @@ from landclass.maps.writer import Writing
 from landclass.quality.matching import Reference
 from landclass.scenes.options import SceneOptions
 from landclass.training.labels import LabelFile
-from landclass.training.train import MAX_SAMPLES, Recipe
+from landclass.training.train import Recipe
 
 
 def _beside_config(path: str, info: ValidationInfo) -> str:
@@ -118,7 +118,7 @@ class Train(LabelSection):
     labels: File
     scenes: Scenes = []
     priors: str | dict[str, float] | None = None
-    max_samples: int = MAX_SAMPLES
+    max_samples: int = limits.MAX_SAMPLES
     seed: int = 0
     method: str = "borders"
     metric: str | None = None

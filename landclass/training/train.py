@@ -11,6 +11,7 @@ import numpy as np
 from landclass.agf.continuum import fit_continuum
 from landclass.agf.fit import Fit, Settings, fit_classes, resolve_priors
 from landclass.errors import InputError, listing, warn
+from landclass.limits import MAX_SAMPLES
 from landclass.model import Model
 from landclass.model_file import FeatureAudit
 from landclass.names import find_class, parse_weights
@@ -22,7 +23,6 @@ from landclass.training.assemble import assemble, held_out_scores
 from landclass.training.labels import LabelFile, Labels, arrange_classes, read_labels
 from landclass.training.samples import Samples, collect
 
-MAX_SAMPLES = 5000
 UNLABELLED, PATCHES = 16_000, 32
 FEW_SAMPLES = 30
 # How many features' audits and signatures a model keeps.
