@@ -597,7 +597,8 @@ def run(
     scheduler : str, optional
         The address of a dask.distributed cluster to work on.
     dry_run : bool
-        Writes nothing. Scenes that a run would work on have the status "planned".
+        Writes nothing. Scenes that a run would work on have the status "planned", and "forecast" gives
+        their number and about how many bytes will be fetched.
     threads : int, optional
         The default is one for each core, up to 16.
     overwrite : bool
@@ -620,7 +621,8 @@ def run(
     job.raise_failures()
     if not job.config.model and not job.config.train:
         warn(RULE_NOTE)
-    return manifest_of(job.scenes, job.mosaic, dry_run)
+    planned = {"forecast": as_json(job.forecast)} if job.forecast else {}
+    return manifest_of(job.scenes, job.mosaic, dry_run) | planned
 
 
 def info(path: Any, **options: Unpack[SceneKeywords]) -> dict[str, Any]:

@@ -16,6 +16,10 @@ class InputError(LandclassError, ValueError):
     """The user's input cannot be used. The message names the cause and the fix."""
 
 
+class MissingFileError(InputError):
+    """The file is not there, as opposed to unreadable."""
+
+
 class LandclassWarning(UserWarning):
     """The work went on, but its result deserves a second look."""
 
@@ -41,6 +45,12 @@ def collect_warnings(*, pass_on: bool = False) -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+def root_cause(error: BaseException) -> BaseException:
+    while error.__cause__:
+        error = error.__cause__
+    return error
 
 
 def first_problem(error: Any) -> str:

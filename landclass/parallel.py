@@ -1,14 +1,16 @@
 """Run a function over many items through dask, holding only the results in flight."""
 
 from collections.abc import Callable, Iterable, Sequence
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from threading import Lock
 from typing import Any, TypeVar
 
-from landclass.errors import InputError
+from landclass.errors import InputError, LandclassError
+from landclass.network import borrowing, own_settings
+from landclass.version import __version__
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -18,6 +20,11 @@ progress: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("progr
 
 # Each thread holds a tile, and beyond this many the disk is the limit.
 MOST_DEFAULT_THREADS = 16
+
+
+def _with_settings(settings: dict[str, str], work: Callable[[Item], Result], item: Item) -> Result:
+    with borrowing(settings):
+        return work(item)
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,8 @@ class Runner:
         # dask is free to reorder tasks, but the writer's memory stays small only if tiles come in
         # order. So each task takes the next number when it starts.
         numbers = iter(range(count))
-        graph = {("item", n): (lambda: task(next(numbers)),) for n in range(count)}
+        context = copy_context()
+        graph = {("item", n): (lambda: context.copy().run(task, next(numbers)),) for n in range(count)}
         threads = self.threads or dask.config.get("num_workers", None) or min(CPU_COUNT, MOST_DEFAULT_THREADS)
         # Leaving the pool waits for running tasks, so nothing writes after a failure is reported.
         with ThreadPoolExecutor(threads) as pool:
@@ -80,23 +88,40 @@ class Runner:
         deliver: Callable[[Result], None],
         lost: Lost[Item, Result] | None,
     ) -> None:
+        import cloudpickle
         from distributed import KilledWorker, as_completed
 
         waiting, sent, running = iter(items), dict[Any, Item](), as_completed(loop=self.client.loop)
+
+        settings, version = own_settings(), __version__
+
+        # Nested, so that it is sent by value and also runs on a worker that joined late without landclass.
+        def checked(task: bytes) -> tuple[str, Any]:
+            import importlib.util
+            import pickle
+
+            found = importlib.util.find_spec("landclass") and importlib.import_module("landclass.version")
+            own = found.__version__ if found else "none"
+            return own, pickle.loads(task)() if own == version else None
 
         def top_up() -> None:
             # Counted afresh, since workers from a job queue join late.
             room = 2 * max(sum(self.client.nthreads().values()), 2) - len(sent)
             for item in islice(waiting, max(room, 0)):
-                # The partial keeps dask from looking for tasks inside the item.
-                sent[future := self.client.submit(partial(work, item), pure=False)] = item
+                task = cloudpickle.dumps(partial(_with_settings, settings, work, item))
+                sent[future := self.client.submit(partial(checked, task), pure=False)] = item
                 running.add(future)
 
         top_up()
         for future in running:
             item = sent.pop(future)
             try:
-                deliver(future.result())
+                theirs, result = future.result()
+                if theirs != version:
+                    raise LandclassError(
+                        f"This is landclass {version}, but a worker has {theirs}. Make them the same."
+                    )
+                deliver(result)
             except KilledWorker as error:
                 if lost is None:
                     raise

@@ -23,6 +23,7 @@ os.environ |= {
     "AWS_IMDS_DISABLED": "true",
 }
 os.environ |= {"NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1", "OPENBLAS_NUM_THREADS": "1"}
+os.environ["GDAL_HTTP_RETRY_DELAY"] = "0.005"
 
 ROOT = Path(__file__).parent.parent
 

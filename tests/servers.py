@@ -2,37 +2,54 @@
 
 import json
 import re
+import socket
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
+LOGIN_PAGE = b"<!DOCTYPE html>\n<html><body><form>Sign in</form></body></html>"
 
-class _Handler(BaseHTTPRequestHandler):
+
+class Handler(BaseHTTPRequestHandler):
     def log_message(self, *arguments):
         """Quiet."""
 
-    def _answer(self, status, body=b"", **headers):
+    @property
+    def name(self):
+        return unquote(urlsplit(self.path).path)[1:]
+
+    def answer(self, status, body=b"", **headers):
+        fault = self.server.fault(self)
+        if fault == "drop":
+            return self.connection.shutdown(socket.SHUT_RDWR)
+        if fault == "login":
+            status, body, headers = 200, LOGIN_PAGE, {"Content-Type": "text/html"}
+        elif isinstance(fault, int):
+            status, body, headers = fault, b"", {}
         self.send_response(status)
         for name, value in {"Content-Length": len(body), "Accept-Ranges": "bytes", **headers}.items():
             self.send_header(name, value)
         self.end_headers()
         if self.command != "HEAD":
-            self.wfile.write(body)
+            body = body[: int(len(body) * fault)] if isinstance(fault, float) else body
+            self.server.sent.append((self.name, len(body)))
+            with suppress(ConnectionError):
+                self.wfile.write(body)
 
     def do_GET(self):
-        name = unquote(urlsplit(self.path).path)[1:]
-        if not (self.server.folder / name).is_file():
-            return self._answer(404)
-        body = (self.server.folder / name).read_bytes()
+        if not (self.server.folder / self.name).is_file():
+            return self.answer(404)
+        body = (self.server.folder / self.name).read_bytes()
         if not (span := re.match(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))):
-            return self._answer(200, body)
+            return self.answer(200, body)
         first, last = int(span[1]), min(int(span[2]), len(body) - 1)
-        if last > self.server.breaks_at.get(name, len(body)):
-            return self._answer(403)
-        self._answer(206, body[first : last + 1], **{"Content-Range": f"bytes {first}-{last}/{len(body)}"})
+        if last > self.server.breaks_at.get(self.name, len(body)):
+            return self.answer(403)
+        self.answer(206, body[first : last + 1], **{"Content-Range": f"bytes {first}-{last}/{len(body)}"})
 
-    do_HEAD = do_GET
+    def do_HEAD(self):
+        self.do_GET()
 
     def do_POST(self):
         self.server.posted.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
@@ -40,11 +57,16 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving(folder):
-    """`breaks_at` maps a file's name to the byte beyond which reads fail. `posted` collects JSON requests."""
-    with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
-        server.folder, server.breaks_at, server.posted = folder, {}, []
-        server.url = f"http://127.0.0.1:{server.server_port}"
+def serving(folder, handler=Handler):
+    """`breaks_at` maps a file's name to the byte beyond which reads fail. `posted` collects JSON requests.
+
+    `fault(request)` may give a status, "drop", "login", or the share of the body that is sent before the
+    connection closes. `sent` lists the name and size of each body.
+    """
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        server.socket.listen(64)
+        server.folder, server.breaks_at, server.posted, server.sent = folder, {}, [], []
+        server.url, server.fault = f"http://127.0.0.1:{server.server_port}", lambda request: None
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:
             yield server

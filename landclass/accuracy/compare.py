@@ -13,12 +13,12 @@ from landclass.accuracy.matching import IGNORED, UNSURE, match_labels
 from landclass.accuracy.options import ReferenceOptions
 from landclass.accuracy.sampling import design_weights
 from landclass.errors import InputError, listing, warn
-from landclass.geo.gdal import is_remote
 from landclass.geo.grid import CHUNK, LON_LAT, Window
 from landclass.geo.warping import check_overlap, read_on_grid
 from landclass.maps import codes
 from landclass.maps.mapfile import MapFile, find_map
 from landclass.maps.tally import EXPECTED, tally_classes
+from landclass.network import is_remote
 from landclass.scenes.naming import RASTER_SUFFIXES
 from landclass.text import tidy
 from landclass.training.labels import SAMPLE_DESIGN, read_labels

@@ -14,6 +14,7 @@ from typer.models import CommandInfo
 from landclass.cli import console, inspection, mapping, regions
 from landclass.cli.options import repeat_dem_flag
 from landclass.errors import InputError, LandclassError
+from landclass.network import without_secrets
 from landclass.version import __version__
 
 app = typer.Typer(
@@ -82,13 +83,10 @@ def run(arguments: Sequence[str]) -> int:
         if debug:
             import traceback
 
-            traceback.print_exc()
+            console.say(without_secrets(traceback.format_exc()).rstrip())
         known = isinstance(error, LandclassError)
-        console.say(
-            f"Error: {error}"
-            if known
-            else f"Error: {type(error).__name__}: {str(error) or 'no detail'}. Add --debug to see where."
-        )
+        detail = f"{type(error).__name__}: {without_secrets(str(error)) or 'no detail'}"
+        console.say(f"Error: {error}" if known else f"Error: {detail}. Add --debug to see where.")
         return 2 if isinstance(error, InputError) else 1
     return 0
 

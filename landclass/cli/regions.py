@@ -76,7 +76,8 @@ def run(
             "Each scene's labels are rule-derived from that scene (the DSWE tests); nobody drew or checked "
             "them."
         )
-    if dry_run:
+    if job.forecast:
+        print(job.forecast)
         print(
             f"Then the {'mosaic, ' if settings.mosaic.enabled else ''}manifest and areas, in {folder}. "
             "Nothing was written."

@@ -14,14 +14,19 @@ from rasterio.enums import Resampling
 
 from landclass.agf.jit import kernel
 from landclass.errors import InputError, listing
-from landclass.geo.gdal import open_raster, without_secrets
+from landclass.geo.gdal import open_raster
 from landclass.geo.grid import Grid, Window
 from landclass.geo.warping import place_on
+from landclass.network import retried, without_secrets
 
 LATTICE = 32
 # No ground lies outside these heights in metres, so such values are voids that the file does not declare.
 LOWEST, HIGHEST = -500, 9000
 FEET = ("ft", "foot", "feet", "us survey foot")
+
+
+class NoElevationError(InputError):
+    """No file lies under the scene."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class ElevationFile:
             step=self.step * factor,
         )
 
+    @retried
     def read(self, window: Window) -> np.ndarray:
         """Metres, NaN in voids."""
         with open_raster(self.path) as dataset:
@@ -54,6 +60,7 @@ class ElevationFile:
         return np.where((heights > LOWEST) & (heights < HIGHEST), heights, np.nan)
 
 
+@retried
 def _describe(path: str, pixel_metres: float) -> ElevationFile:
     with open_raster(path) as dataset:
         name = without_secrets(path)
@@ -79,7 +86,7 @@ def open_elevation(paths: Sequence[str], grid: Grid, margin: int, name: str) -> 
         return [file for file in files if not place_on(file.grid, around).clip(file.grid.window).empty]
 
     if not within(0):
-        raise InputError(
+        raise NoElevationError(
             f"The elevation model ({listing(map(without_secrets, paths), 3)}) does not overlap {name} "
             f"({grid}). Give the tiles that cover it."
         )

@@ -20,6 +20,14 @@ def lon_lat_box(west: float, south: float, east: float, north: float) -> shapely
     return shapely.MultiPolygon([shapely.box(west, south, 180, north), shapely.box(-180, south, east, north)])
 
 
+def outline_of(footprint: Any) -> shapely.Geometry | None:
+    """A GeoJSON geometry made valid, or None for anything else."""
+    try:
+        return repaired(np.array([shapely.geometry.shape(footprint)]))[0] or None
+    except (ValueError, TypeError, KeyError, AttributeError, shapely.errors.ShapelyError):
+        return None
+
+
 def to_pixels(geometries: np.ndarray, crs: Any, grid: Grid) -> np.ndarray:
     """Valid geometries as (column, row), cut to the grid; empty where they miss it."""
     source, target = pyproj.CRS.from_user_input(crs), pyproj.CRS.from_wkt(grid.crs.to_wkt())

@@ -7,6 +7,7 @@ from rasterio.vrt import WarpedVRT
 from landclass.errors import InputError
 from landclass.geo.gdal import open_raster
 from landclass.geo.grid import Grid, Window
+from landclass.network import retried
 
 
 def _turns(bounds: tuple[float, float, float, float], grid: Grid) -> int:
@@ -26,6 +27,7 @@ def place_on(grid: Grid, other: Grid) -> Window:
     return grid.window_around([west, west, east, east], [south, north, south, north])
 
 
+@retried
 def check_overlap(path: str, grid: Grid, name: str) -> None:
     with open_raster(path) as dataset:
         if not dataset.crs:
@@ -40,6 +42,7 @@ def check_overlap(path: str, grid: Grid, name: str) -> None:
         )
 
 
+@retried
 def read_on_grid(path: str, grid: Grid, *, exact: bool = True) -> np.ma.MaskedArray:
     """Every band, masked where the raster has no data. Pixels already on the grid are copied.
 

@@ -12,11 +12,12 @@ import numpy as np
 
 from landclass.errors import InputError
 from landclass.files import PathLike
-from landclass.geo.gdal import is_remote, open_raster
+from landclass.geo.gdal import open_raster
 from landclass.geo.grid import Grid, Window
 from landclass.maps.codes import NODATA, STEPS
 from landclass.maps.tiff import Raster
 from landclass.model.classes import WATER
+from landclass.network import is_remote, retried
 from landclass.text import identity
 from landclass.version import __version__
 
@@ -101,6 +102,7 @@ class MapFile:
     grid: Grid
     tags: Tags
 
+    @retried
     def read(self, window: Window) -> np.ndarray:
         """Stored (band, row, column) values."""
         with open_raster(self.path, pixels_only=True) as dataset:
@@ -128,6 +130,7 @@ class MapFile:
         ) and self.grid.matches(other.grid)
 
 
+@retried
 def find_map(path: PathLike) -> MapFile | None:
     """None for a raster that landclass did not write."""
     path = os.fspath(path) if is_remote(os.fspath(path)) else os.path.abspath(path)

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,32 @@ def connect(address: str, shared: Path) -> Iterator[Any]:
             f"No scheduler answers at {address} ({error}). Start one with 'dask scheduler'."
         ) from error
 
+    # distributed logs a traceback for each call that a lost scheduler leaves unanswered.
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(level if logging.getLogger("landclass").level == logging.DEBUG else logging.CRITICAL + 1)
+    try:
+        with client:
+            try:
+                _check_workers(client, address, shared)
+                yield client
+            except LandclassError:
+                raise
+            except Exception as error:
+                if client.status == "running" and not isinstance(
+                    error, distributed.comm.CommClosedError | CancelledError
+                ):
+                    raise
+                raise LandclassError(
+                    f"The scheduler at {address} was lost. Finished scenes are kept, and a new run resumes."
+                ) from error
+    finally:
+        logger.setLevel(level)
+
+
+def _check_workers(client: Any, address: str, shared: Path) -> None:
+    """Those that are there now. Each task checks the version again, for workers that join later."""
+
     # Nested, so that it is sent by value and runs on a worker without landclass too.
     def look() -> tuple[str, bool]:
         import importlib.util
@@ -34,20 +61,18 @@ def connect(address: str, shared: Path) -> Iterator[Any]:
         found = importlib.util.find_spec("landclass") and importlib.import_module("landclass.version")
         return found.__version__ if found else "none", os.path.isdir(shared)
 
-    with client:
-        if not client.nthreads():
-            logging.getLogger("landclass").info("Waiting for a worker to join %s.", address)
-            client.wait_for_workers(1)
-        seen = client.run(look, on_error="ignore")
-        if others := [
-            f"{worker} has {version}" for worker, (version, _) in seen.items() if version != __version__
-        ]:
-            raise LandclassError(
-                f"This is landclass {__version__}, but {listing(others, 3)}. Install the same everywhere."
-            )
-        if blind := [worker for worker, (_, visible) in seen.items() if not visible]:
-            raise InputError(
-                f"The workers {listing(blind, 3)} cannot see {shared.parent}. "
-                "Put the output on storage that all share."
-            )
-        yield client
+    if not client.nthreads():
+        logging.getLogger("landclass").info("Waiting for workers to join %s.", address)
+        client.wait_for_workers(1)
+    seen = client.run(look, on_error="ignore")
+    if others := [
+        f"{worker} has {version}" for worker, (version, _) in seen.items() if version != __version__
+    ]:
+        raise LandclassError(
+            f"This is landclass {__version__}, but {listing(others, 3)}. Install the same everywhere."
+        )
+    if blind := [worker for worker, (_, visible) in seen.items() if not visible]:
+        raise InputError(
+            f"The workers {listing(blind, 3)} cannot see {shared.parent}. "
+            "Put the output on storage that all share."
+        )

@@ -3,7 +3,7 @@
 import os
 import tomllib
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Self, get_args
@@ -24,10 +24,12 @@ from landclass import limits
 from landclass.accuracy.options import AssessOptions
 from landclass.errors import InputError, first_problem, listing, suggestion
 from landclass.files import decode, read_bytes
+from landclass.geo.access import Address
 from landclass.geo.aoi import parse_box
-from landclass.geo.gdal import is_remote
 from landclass.maps.options import MapOptions, MosaicOptions, WriteOptions
+from landclass.network import is_remote, without_secrets
 from landclass.options import from_fields
+from landclass.scenes.catalogues import Catalogue, catalogue_at, preset
 from landclass.scenes.locate import elevation_paths
 from landclass.scenes.options import SceneOptions
 from landclass.training.options import TrainOptions
@@ -73,6 +75,7 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+COPERNICUS, DEM_COLLECTION = "copernicus", "cop-dem-glo-30"
 _FIRST_KEYS = ("bands", "scale", "offset", "nodata", "mask_flags")
 Place = Annotated[str, AfterValidator(_beside_config)]
 File = Annotated[Place, AfterValidator(_existing)]
@@ -87,19 +90,61 @@ class Section(BaseModel):
 
 
 class Stac(Section):
+    catalogue: str | None = None
+    sensors: Words = []
     items: File | None = None
     url: str | None = None
+    token_url: str | None = None
+    dem_url: str | None = None
+    alternate: str | None = None
+    requester_pays: bool = False
     collections: Words = []
     ids: Words = []
     query: dict[str, Any] = {}
 
+    @property
+    def server(self) -> Catalogue:
+        """The preset, with whatever this table overrides."""
+        known = preset(self.catalogue) if self.catalogue else catalogue_at(self.url or "")
+        # A config that gives only a url reads the addresses that the items give first.
+        known = known if self.catalogue else replace(known, alternate="")
+        own = self.model_dump(include={"url", "token_url", "dem_url", "alternate"}, exclude_none=True)
+        return replace(known, **own, pays=self.requester_pays)
+
+    @property
+    def searched(self) -> list[str]:
+        """The collections."""
+        if self.collections or not self.catalogue:
+            return self.collections
+        return self.server.collections([sensor.lower() for sensor in self.sensors] or ["landsat"])
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.items is None) == (self.url is None):
-            raise ValueError("give either items (a file) or url (a server to search)")
-        if self.items and (self.collections or self.ids or self.query):
-            raise ValueError("collections, ids and query belong to a search, with url")
+        if (self.items and self.url) or not (self.items or self.url or self.catalogue):
+            raise ValueError(
+                "give a catalogue's name, or else either items (a file) or url (a server to search)"
+            )
+        if self.items and (self.collections or self.ids or self.query or self.sensors):
+            raise ValueError("sensors, collections, ids and query belong to a search, not to a file of items")
+        if self.sensors and (self.collections or not self.catalogue):
+            raise ValueError(
+                "sensors stands for a named catalogue's collections; give catalogue and no collections"
+            )
+        for address in (self.url, self.token_url, self.dem_url):
+            if address is not None and not is_remote(address) and not os.path.exists(address):
+                raise ValueError(f"'{without_secrets(address)}' is no address; it must begin with https://")
+        _ = self.searched
         return self
+
+
+def _elevation(value: Any, info: ValidationInfo) -> Any:
+    paths = _listed(value)
+    if not isinstance(paths, list) or not all(isinstance(path, str) for path in paths):
+        raise ValueError(f'give files, addresses or "{COPERNICUS}"')
+    placed = [_beside_config(path, info) for path in paths]
+    if [path.lower() for path in paths] in ([COPERNICUS], [DEM_COLLECTION]) and not os.path.exists(placed[0]):
+        return [COPERNICUS]
+    return elevation_paths(placed)
 
 
 def _keys_of(group: Any, *without: str) -> Callable[[Any], Any]:
@@ -116,7 +161,7 @@ def _keys_of(group: Any, *without: str) -> Callable[[Any], Any]:
 @_keys_of(SceneOptions, "aoi", "chunks")
 class Read(Section):
     mask: File | None = None
-    dem: Annotated[list[Place], BeforeValidator(_listed), AfterValidator(elevation_paths)] | None = None
+    dem: Annotated[list[str], BeforeValidator(_elevation)] | None = None
 
     @property
     def files(self) -> list[str | None]:
@@ -174,7 +219,8 @@ class Config(Section):
 
     @property
     def scene_options(self) -> SceneOptions:
-        return from_fields(SceneOptions, vars(self) | vars(self.read))
+        searched = any(isinstance(path, Address) for path in self.read.dem or [])
+        return from_fields(SceneOptions, vars(self) | vars(self.read) | {"dem_covers_land": searched})
 
     @property
     def mosaic_options(self) -> MosaicOptions:
@@ -196,8 +242,12 @@ class Config(Section):
             raise ValueError("it has both a model and a [train] table; keep one")
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"start ({self.start}) is after end ({self.end})")
-        if self.stac and self.stac.url and not (self.aoi or self.stac.ids):
+        if self.stac and not self.stac.items and not (self.aoi or self.stac.ids):
             raise ValueError("a STAC search needs an aoi or ids, or it would cover the globe")
+        if self.read.dem == [COPERNICUS] and not (
+            self.stac and (self.stac.server.dem_url or self.stac.server.url)
+        ):
+            raise ValueError(f'dem = "{COPERNICUS}" is searched for in a catalogue; name one in [stac]')
         if self.assess and not self.mosaic.enabled:
             raise ValueError("[assess] tests the mosaic, which is turned off")
         # Each of these checks its own values.

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
-from landclass.errors import InputError, LandclassError, listing, warn
-from landclass.geo.gdal import MissingFileError, is_remote, without_secrets
+from landclass.errors import InputError, LandclassError, MissingFileError, listing, warn
+from landclass.geo.geometry import outline_of
 from landclass.maps.mosaic import NAME as MOSAIC
+from landclass.network import is_remote, without_secrets
 from landclass.scenes import archives, stac
 from landclass.scenes.containers import (
     Bundle,
@@ -27,7 +28,7 @@ from landclass.scenes.containers import (
     shared_name,
 )
 from landclass.scenes.locate import expand
-from landclass.scenes.naming import LANDSAT, find_identifier, is_metadata, read_name, stem_of
+from landclass.scenes.naming import LANDSAT, Identifier, find_identifier, is_metadata, read_name, stem_of
 from landclass.scenes.products import parse_product
 from landclass.scenes.sources import Source
 
@@ -50,8 +51,14 @@ class Entry:
     footprint: Any = None
     # What sets a clip apart from the whole product.
     affix: str = ""
-    # The origin of the entry that is mapped instead, if this is another copy or version of it.
-    copy_of: str = ""
+    # Why it is not mapped, such as that it is another copy or version of an entry that is.
+    skip: str = ""
+    # Why it cannot be.
+    fault: str = ""
+
+    @property
+    def is_remote(self) -> bool:
+        return any(map(is_remote, self.files))
 
     @property
     def origin(self) -> str:
@@ -67,7 +74,12 @@ class Entry:
 
 def entry_of_item(item: stac.Item) -> Entry:
     files = tuple(source.path for source in item.sources())
-    return Entry(item.name, item, files, item.acquired, item.cloud_cover, item.content.get("geometry"))
+    thermal = find_identifier(item.name) and item.name.endswith(("_ST", "_BT"))
+    skip = "it holds temperatures and no reflectance" if thermal else ""
+    footprint = item.content.get("geometry")
+    return Entry(
+        item.name, item, files or (item.name,), item.acquired, item.cloud_cover, footprint, skip=skip
+    )
 
 
 def _entry(name: str, what: Any, files: Iterable[str], affix: str = "") -> Entry:
@@ -193,21 +205,38 @@ def find_entries(scenes: Iterable[Any], ours: Collection[str]) -> Iterator[Entry
             yield from list(_among(matches, ours)) or [_of_file(scene)]
 
 
-def _mark_copies(entries: list[Entry]) -> list[Entry]:
-    """Of one acquisition, the highest level and then the latest processing is mapped.
+def _rank(entry: Entry, own: Identifier) -> tuple[Any, ...]:
+    """Higher for a higher level, and then for later processing."""
+    stated = entry.what.properties if isinstance(entry.what, stac.Item) else {}
+    processing = [str(stated.get(key, "")) for key in ("s2:processing_baseline", "s2:generation_time")]
+    return "L2" in own.text, processing, own.text[26:] or own.text, -len(entry.name)
 
-    Sentinel-2 may cut one acquisition into several products, so there only the same product is a copy.
-    """
-    best: dict[tuple[str, str], int] = {}
-    named = [(n, own) for n, entry in enumerate(entries) if (own := find_identifier(entry.name))]
-    for n, own in sorted(
-        named,
-        key=lambda pair: ("_L2" in pair[1].text, pair[1].text[26:], -len(entries[pair[0]].name)),
-        reverse=True,
-    ):
-        first = best.setdefault((own.acquisition if own.family == LANDSAT else own.text, entries[n].affix), n)
-        if first != n:
-            entries[n] = replace(entries[n], copy_of=entries[first].origin)
+
+def _repeats(entry: Entry, own: Identifier, better: Entry, other: Identifier) -> bool:
+    """Sentinel-2 may cut one acquisition into several products, which are no copies of each other."""
+    if own.family == other.family == LANDSAT or own.text == other.text:
+        return True
+    part, whole = outline_of(entry.footprint), outline_of(better.footprint)
+    return bool(part and whole and (part - whole).area < 0.01 * part.area)
+
+
+def _identifier(entry: Entry) -> Identifier | None:
+    """Some catalogues' ids say nothing, but their files' names do."""
+    names = [entry.name, *(map(os.path.basename, entry.files) if isinstance(entry.what, stac.Item) else ())]
+    return None if entry.skip or entry.fault else next(filter(None, map(find_identifier, names)), None)
+
+
+def _mark_copies(entries: list[Entry]) -> list[Entry]:
+    """Of one acquisition, the highest level and then the latest processing is mapped."""
+    kept: dict[tuple[str, str], list[tuple[Entry, Identifier]]] = {}
+    named = [(n, own) for n, entry in enumerate(entries) if (own := _identifier(entry))]
+    for n, own in sorted(named, key=lambda pair: _rank(entries[pair[0]], pair[1]), reverse=True):
+        rivals = kept.setdefault((own.acquisition, entries[n].affix), [])
+        if better := next((rival[0] for rival in rivals if _repeats(entries[n], own, *rival)), None):
+            place = better.name if isinstance(better.what, stac.Item) else better.origin
+            entries[n] = replace(entries[n], skip=f"it is the same acquisition as {place}")
+        else:
+            rivals.append((entries[n], own))
     return entries
 
 
@@ -215,7 +244,7 @@ def distinct(entries: Iterable[Entry]) -> list[Entry]:
     """Each scene once, and each under a name of its own, even where file names ignore case."""
     found = _mark_copies(list({entry.files or entry.origin: entry for entry in entries}.values()))
     taken, renamed = Counter({MOSAIC: 1}), []
-    for n, entry in sorted(enumerate(found), key=lambda pair: bool(pair[1].copy_of)):
+    for n, entry in sorted(enumerate(found), key=lambda pair: bool(pair[1].skip)):
         name = entry.name
         while taken[name.casefold()]:
             taken[entry.name.casefold()] += 1
@@ -223,7 +252,7 @@ def distinct(entries: Iterable[Entry]) -> list[Entry]:
         taken[name.casefold()] += 1
         if name != entry.name:
             found[n] = replace(entry, name=name)
-            renamed += [] if entry.copy_of else [f"{entry.origin} is mapped as {name}"]
+            renamed += [] if entry.skip else [f"{entry.origin} is mapped as {name}"]
     if renamed:
         warn(
             f"Some scenes share a name: {listing(renamed, 4)}. "

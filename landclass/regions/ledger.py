@@ -14,7 +14,7 @@ import filelock
 
 from landclass.errors import InputError
 from landclass.files import check_writable, write_text
-from landclass.geo.gdal import is_remote, without_secrets
+from landclass.network import is_remote, without_secrets
 from landclass.regions.outcome import StepResult
 from landclass.version import __version__
 

@@ -1,15 +1,17 @@
 """What a run made, for people and programs: the manifest, the table of areas and STAC items."""
 
 import json
+import math
 import os
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, time
+from datetime import UTC, datetime, time
 from pathlib import Path
 from typing import Any
 
 import pystac
 
 from landclass.files import write_csv, write_text
+from landclass.geo.gdal import open_raster
 from landclass.geo.geometry import lon_lat_box
 from landclass.geo.grid import LON_LAT
 from landclass.maps.mapfile import MapFile
@@ -21,18 +23,34 @@ from landclass.version import __version__
 MANIFEST, AREAS = "manifest.json", "areas.csv"
 MANIFEST_FORMAT = 1
 EXTENSIONS = [
-    f"https://stac-extensions.github.io/{name}/v2.0.0/schema.json"
-    for name in ("projection", "classification")
+    f"https://stac-extensions.github.io/{name}/schema.json"
+    for name in ("projection/v2.0.0", "classification/v2.0.0", "raster/v1.1.0")
 ]
 
 
-def _item(name: str, made: MapSummary, source: MapFile, dates: list[date]) -> dict[str, Any]:
+def _asset(kind: str, path: Path) -> pystac.Asset:
+    if kind == "model":
+        return pystac.Asset(f"./{path.name}", media_type=pystac.MediaType.JSON, roles=["metadata"])
+    with open_raster(str(path), pixels_only=True) as dataset:
+        is_cog, nodata = dataset.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG", dataset.nodata
+        storage: dict[str, Any] = {"data_type": dataset.dtypes[0]}
+        if nodata is not None:
+            storage["nodata"] = "nan" if math.isnan(nodata) else int(nodata)
+        bands = [storage | {"scale": scale, "offset": 0} for scale in dataset.scales]
+    return pystac.Asset(
+        f"./{path.name}",
+        media_type=pystac.MediaType.COG if is_cog else pystac.MediaType.GEOTIFF,
+        roles=["overview" if kind == "view" else "data"],
+        extra_fields=storage | {"raster:bands": bands},
+    )
+
+
+def _item(name: str, made: MapSummary, source: MapFile, dates: list[datetime]) -> dict[str, Any]:
     grid = source.grid
     west, south, east, north = grid.bounds_in(LON_LAT)
     bounds = [round(edge, 6) for edge in (west - 360 * (west > 180), south, east - 360 * (east > 180), north)]
-    times = [datetime.combine(day, time(), UTC) for day in sorted(set(dates))]
     # STAC has no item without a time, so an undated map takes the time it was made.
-    times = times or [datetime.fromtimestamp(int(os.path.getmtime(source.path)), UTC)]
+    times = sorted(set(dates)) or [datetime.fromtimestamp(int(os.path.getmtime(source.path)), UTC)]
     code = grid.crs.to_authority()
     properties = {
         **(
@@ -59,15 +77,7 @@ def _item(name: str, made: MapSummary, source: MapFile, dates: list[date]) -> di
         stac_extensions=EXTENSIONS,
     )
     for kind, path in made.files.items():
-        media = pystac.MediaType.JSON if kind == "model" else pystac.MediaType.GEOTIFF
-        item.add_asset(
-            kind,
-            pystac.Asset(
-                f"./{path.name}",
-                media_type=media,
-                roles=[{"model": "metadata", "view": "overview"}.get(kind, "data")],
-            ),
-        )
+        item.add_asset(kind, _asset(kind, path))
     # The extension allows few characters in a name, so the user's own goes in the title.
     if classes := [{"value": c.code, "name": f"class_{c.code}", "title": c.name} for c in made.classes]:
         item.assets["class"].extra_fields["classification:classes"] = classes
@@ -109,7 +119,9 @@ def write_manifest(
     if ledger.finished("catalogue", key):
         return summaries
     ledger.claim("catalogue", [*summaries, *items.values()])
-    dates = {o.name: o.result.date for o in scenes if o.result.date}
+    dates = {
+        o.name: datetime.combine(o.result.date, o.result.time or time(), UTC) for o in scenes if o.result.date
+    }
     for name, path in items.items():
         own = (
             list(dates.values()) if mosaic and name == mosaic.name else [dates[name]] if name in dates else []

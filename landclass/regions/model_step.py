@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from landclass.errors import InputError, LandclassError, collect_warnings
+from landclass.errors import InputError, collect_warnings
 from landclass.geo.geometry import to_pixels
 from landclass.model.trained import Model
 from landclass.operations.train import train as train_model
@@ -30,8 +30,8 @@ def _under_labels(
         list[Scene](),
     )
     for entry in entries:
-        # A scene that does not open is reported when its turn comes to be mapped.
-        with suppress(LandclassError):
+        # A damaged scene is reported when its turn comes to be mapped. An outage must not shape the model.
+        with suppress(InputError):
             scene = load_scene(entry.what, options, scenes[0].bands if scenes else None)
             shapes = to_pixels(frame.geometry.to_numpy(), frame.crs, scene.grid)
             if any(shapes) and not selection.excludes(scene.acquired, scene.cloud_cover):
@@ -50,7 +50,7 @@ def _trained(
         entries = distinct(find_entries(train.scenes, ledger.owned()))
     else:
         entries = [e for e in entries if not selection.excludes(e.acquired, e.cloud_cover, e.footprint)]
-    entries = [entry for entry in entries if not entry.copy_of]
+    entries = [entry for entry in entries if not entry.skip and not entry.fault]
     settings = config.model_dump(
         include={"train", "start", "end", "max_cloud"},
         exclude={"train": {"labels", "scenes"}},

@@ -24,12 +24,17 @@ class StepResult:
     cloud_cover: float | None = None
     skipped: str = ""
     filtered: bool = False
+    time: datetime.time | None = None
+    # What a dry run expects to fetch.
+    remote_bytes: int | None = None
 
     def to_json(self) -> dict[str, Any]:
         """One flat object, with files by their names in the run's folder."""
         content: dict[str, Any] = {"warnings": self.warnings}
         if self.skipped or isinstance(self.summary, SceneSummary):
             content = {"date": self.date, "cloud_cover": self.cloud_cover} | content
+        if self.time:
+            content["time"] = self.time.isoformat()
         if self.skipped:
             content |= {"skipped": self.skipped, "filtered": self.filtered}
         if self.summary:

@@ -13,13 +13,14 @@ from landclass.model.trained import Model
 from landclass.regions import mosaic_step
 from landclass.regions.cluster import connect
 from landclass.regions.config import Config, load_config
-from landclass.regions.inventory import Entry, distinct, entry_of_item, find_entries
+from landclass.regions.forecast import Forecast, check_accounts, forecast
+from landclass.regions.inventory import Entry, distinct, find_entries
 from landclass.regions.ledger import Ledger
 from landclass.regions.manifest import write_manifest
 from landclass.regions.model_step import obtain_model
 from landclass.regions.outcome import FAIL, SKIP, Outcome
 from landclass.regions.scene_step import SceneStep, failure
-from landclass.regions.search import area_in_degrees, find_items
+from landclass.regions.search import area_in_degrees, find_items, with_elevation
 from landclass.regions.selection import Selection
 
 # Changing this maps again the scenes that older rules labelled.
@@ -43,7 +44,9 @@ class Run:
     scenes: list[Outcome] = field(default_factory=list)
     mosaic: Outcome | None = None
     files: list[Path] = field(default_factory=list)
+    forecast: Forecast | None = None
     _notes: list[str] = field(default_factory=list)
+    _unopened: frozenset[str] = frozenset()
 
     @classmethod
     def of(
@@ -61,7 +64,11 @@ class Run:
         return cls(config, Ledger(folder, overwrite), replace(config.writing, threads=threads), tell, dry_run)
 
     def go(self, scheduler: str | None = None) -> None:
-        entries, selection = self._entries(), Selection(self.config, area_in_degrees(self.config.aoi))
+        entries, area = self._entries(), area_in_degrees(self.config.aoi)
+        wanted = [entry for entry in entries if Selection(self.config, area).wants(entry)]
+        self._unopened = check_accounts(wanted, self.dry_run)
+        self.config = with_elevation(self.config, wanted) if wanted else self.config
+        selection = Selection(self.config, area)
         with ExitStack() as stack:
             if not self.dry_run:
                 stack.enter_context(self.ledger.locked())
@@ -73,7 +80,9 @@ class Run:
             if training:
                 self._announce(training)
             self._map_scenes(selection, entries, model)
-            if not self.dry_run:
+            if self.dry_run:
+                self.forecast = forecast(entries, self.scenes, area)
+            else:
                 self._finish(model)
 
     def raise_failures(self) -> None:
@@ -91,9 +100,7 @@ class Run:
 
     def _entries(self) -> list[Entry]:
         ours = self.ledger.owned() | {str(self.ledger.folder)}
-        entries = distinct(
-            [*find_entries(self.config.scenes, ours), *map(entry_of_item, find_items(self.config))]
-        )
+        entries = distinct([*find_entries(self.config.scenes, ours), *find_items(self.config)])
         if not entries:
             raise InputError("The config finds no scene. Widen the search.")
         names = [entry.name for entry in entries]
@@ -113,7 +120,7 @@ class Run:
         on_cluster, done = self.writing.client is not None, dict[str, Outcome]()
         key = model.hash if model else "" if self.config.train else RULES_KEY
         writing = replace(self.writing, threads=1, client=None) if on_cluster else self.writing
-        step = SceneStep(selection, self.ledger, model, key, writing, self.dry_run)
+        step = SceneStep(selection, self.ledger, model, key, writing, self.dry_run, self._unopened)
 
         def take(outcome: Outcome) -> None:
             done[outcome.name] = outcome

@@ -1,6 +1,7 @@
 """One scene of a run: skip it, keep it, cut it at a new threshold, or map it."""
 
 import logging
+import traceback
 from dataclasses import dataclass, replace
 
 from landclass.errors import InputError, LandclassError, collect_warnings
@@ -8,6 +9,7 @@ from landclass.geo.aoi import OutsideAreaError
 from landclass.maps.options import WriteOptions
 from landclass.maps.summary import MapSummary
 from landclass.model.trained import Model
+from landclass.network import without_secrets
 from landclass.operations.classify import Classification
 from landclass.operations.recalibrate import recalibrate
 from landclass.regions.config import Config
@@ -16,7 +18,9 @@ from landclass.regions.ledger import Ledger, fingerprint, input_stamps
 from landclass.regions.outcome import FAIL, KEEP, MAP, RECALIBRATE, SKIP, Outcome, StepResult
 from landclass.regions.selection import Selection
 from landclass.scenes.archives import is_archive
+from landclass.scenes.locate import load_scene
 from landclass.scenes.survey import AllMaskedError
+from landclass.scenes.traffic import bytes_to_fetch
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class SceneStep:
     model_key: str
     writing: WriteOptions
     dry_run: bool = False
+    # Remote scenes that a dry run does not open.
+    unopened: frozenset[str] = frozenset()
 
     @property
     def config(self) -> Config:
@@ -38,15 +44,19 @@ class SceneStep:
         try:
             action, result = self._settle(entry)
         except Exception as error:  # one scene's failure, whatever it is, must not end a night's run
-            logging.getLogger("landclass").debug("%s failed", entry.name, exc_info=True)
+            logging.getLogger("landclass").debug(
+                without_secrets(f"{entry.name} failed\n{traceback.format_exc()}")
+            )
             return failure(entry, error)
         if result.skipped:
             return Outcome(entry.name, entry.origin, SKIP, result.skipped)
         return Outcome(entry.name, entry.origin, action, result=result)
 
     def _settle(self, entry: Entry) -> tuple[str, StepResult]:
-        if entry.copy_of:
-            return SKIP, StepResult(skipped=f"it is the same acquisition as {entry.copy_of}")
+        if entry.fault:
+            raise InputError(entry.fault)
+        if entry.skip:
+            return SKIP, StepResult(skipped=entry.skip)
         if reason := self.selection.excludes(entry.acquired, entry.cloud_cover, entry.footprint):
             return SKIP, StepResult(skipped=reason)
         record, (key, cut) = self.ledger.read(_step(entry)), self._keys(entry)
@@ -78,8 +88,8 @@ class SceneStep:
 
     def _map(self, entry: Entry) -> StepResult:
         packed = is_archive(entry.origin) and not entry.origin.endswith(".tar")
-        if self.dry_run and (self.model_key == "" or packed):
-            return StepResult()  # the bands are not known yet, or looking inside means unpacking
+        if self.dry_run and (packed or entry.name in self.unopened):
+            return StepResult()
         try:
             with collect_warnings() as warnings:
                 result = self._classify(entry)
@@ -90,15 +100,21 @@ class SceneStep:
             return StepResult(skipped=f"every pixel is masked ({error.reasons})")
 
     def _classify(self, entry: Entry) -> StepResult:
+        if self.dry_run and self.model_key == "":
+            # The model is yet to be trained, so its bands are not known.
+            scene = load_scene(entry.what, self.config.scene_options) if entry.is_remote else None
+            return StepResult(remote_bytes=bytes_to_fetch(scene) if scene else None)
         job = Classification.of(
             entry.what, self.model, self.config.map_options(entry.name), self.config.scene_options
         )
-        result = StepResult(date=job.scene.acquired, cloud_cover=job.scene.cloud_cover)
+        result = StepResult(
+            date=job.scene.acquired, time=job.scene.time_of_day, cloud_cover=job.scene.cloud_cover
+        )
         if reason := self.selection.excludes(result.date, result.cloud_cover):
             return replace(result, skipped=reason, filtered=True)
         self.selection.warn_of_unknowns(job.scene)
         if self.dry_run:
-            return result
+            return replace(result, remote_bytes=bytes_to_fetch(job.scene))
         job = replace(job, scene=replace(job.scene, name=entry.name))
         self.ledger.claim(_step(entry), job.paths(self.ledger.folder, view=True).values())
         return replace(result, summary=job.write(self.ledger.folder, self.writing, view=True))
@@ -117,4 +133,6 @@ def _step(entry: Entry) -> str:
 
 def failure(entry: Entry, error: BaseException) -> Outcome:
     reason = str(error) if isinstance(error, LandclassError) else f"{type(error).__name__}: {error}"
-    return Outcome(entry.name, entry.origin, FAIL, reason, users_fault=isinstance(error, InputError))
+    return Outcome(
+        entry.name, entry.origin, FAIL, without_secrets(reason), users_fault=isinstance(error, InputError)
+    )

@@ -1,21 +1,25 @@
 """Scenes from a STAC item collection or a STAC API."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import geopandas
 import shapely
 
 from landclass import limits
-from landclass.errors import InputError, LandclassError
+from landclass.errors import InputError, warn
 from landclass.geo.aoi import read_area
-from landclass.geo.gdal import without_secrets
+from landclass.geo.geometry import outline_of
 from landclass.geo.grid import LON_LAT
-from landclass.regions.config import Config, Stac
+from landclass.network import is_remote, without_secrets
+from landclass.regions.config import COPERNICUS, DEM_COLLECTION, Config, Stac
+from landclass.regions.inventory import Entry, entry_of_item
+from landclass.scenes.catalogues import catalogue_at
+from landclass.scenes.containers import is_raster
 from landclass.scenes.sources import Source
-from landclass.scenes.stac import Item, read_json
-
-MOST_ITEMS = 20_000
+from landclass.scenes.stac import Item, links_of, name_of_item, read_json
 
 
 def area_in_degrees(aoi: Any) -> shapely.Geometry | None:
@@ -24,56 +28,80 @@ def area_in_degrees(aoi: Any) -> shapely.Geometry | None:
     return geopandas.GeoSeries([area], crs=crs).to_crs(LON_LAT).iloc[0] if crs else None
 
 
-def find_items(config: Config) -> Iterator[Item]:
-    if config.stac is None:
-        return
-    if config.stac.items is None:
-        yield from _search(config.stac, config)
-        return
-    source = Source(config.stac.items)
+def _outline(area: shapely.Geometry) -> dict[str, Any]:
+    """Hulls keep the request small; the true outline is applied to what comes back."""
+    return shapely.union_all(shapely.convex_hull(shapely.get_parts(area))).__geo_interface__
+
+
+def _from_file(path: str) -> list[Any]:
+    source = Source(path)
     content = read_json(source, limits.TEXT_BYTES)
     features = content.get("features", [content]) if isinstance(content, dict) else content
     if not isinstance(features, list):
         raise InputError(f"{source} is not a STAC item collection. Give a file of items, or a server as url.")
-    yield from (Item(feature, source.path) for feature in features)
+    return features
 
 
-def _search(stac: Stac, config: Config) -> list[Item]:
-    import pystac
-    import pystac_client
+def _from_server(stac: Stac, config: Config) -> list[Any]:
+    from landclass.regions.stac_api import search
 
-    area, url = area_in_degrees(config.aoi), str(stac.url)
+    area = area_in_degrees(config.aoi)
     if area is None and not stac.ids:
         raise InputError("A STAC search needs the aoi in degrees, or as a vector file.")
-    try:
-        search = pystac_client.Client.open(url, timeout=60).search(
-            collections=stac.collections or None,
-            ids=stac.ids or None,
-            query=stac.query or None,
-            # Hulls keep the request small; the true outline is applied to what comes back.
-            intersects=area
-            and shapely.union_all(shapely.convex_hull(shapely.get_parts(area))).__geo_interface__,
-            datetime=f"{config.start or '..'}/{config.end or '..'}" if config.start or config.end else None,
-            max_items=MOST_ITEMS + 1,
+    return search(
+        stac.server.url,
+        stac.query,
+        config.max_cloud,
+        collections=stac.searched or None,
+        ids=stac.ids or None,
+        intersects=area and _outline(area),
+        datetime=f"{config.start or '..'}/{config.end or '..'}" if config.start or config.end else None,
+    )
+
+
+def find_items(config: Config) -> Iterator[Entry]:
+    """An item that cannot be used becomes an entry that says so, and stops no other."""
+    if (stac := config.stac) is None:
+        return
+    for content in _from_file(stac.items) if stac.items else _from_server(stac, config):
+        base = stac.items or next(filter(is_remote, links_of(content, "self")), stac.server.url)
+        try:
+            item = Item(content, base)
+            # A file may hold the items of several catalogues, which their own links then name.
+            server = (
+                stac.server
+                if stac.server.url
+                else replace(stac.server, token_url=stac.token_url or item.home.token_url)
+            )
+            yield entry_of_item(replace(item, catalogue=server))
+        except ValueError:
+            name = name_of_item(content)
+            fault = f"the item {name} has no usable assets. Report it to the catalogue, or leave it out."
+            yield Entry(name, base, (f"{without_secrets(base)}#{name}",), fault=fault)
+
+
+def with_elevation(config: Config, entries: Sequence[Entry]) -> Config:
+    """The config with the tiles of the catalogue's Copernicus DEM in place of its name."""
+    if config.read.dem != [COPERNICUS] or config.stac is None:
+        return config
+    from landclass.geo.relief import LONGEST_SHADOW
+    from landclass.regions.stac_api import search
+
+    server, outlines = config.stac.server, [outline_of(entry.footprint) for entry in entries]
+    area = area_in_degrees(config.aoi) or (all(outlines) and shapely.union_all(outlines))
+    if not area:
+        raise InputError(f'dem = "{COPERNICUS}" needs the aoi in degrees, or as a vector file.')
+    # A mountain outside the area may cast its shadow into it.
+    latitude = min(max(abs(area.bounds[1]), abs(area.bounds[3])), 85)
+    reach = LONGEST_SHADOW / 111_000 / math.cos(math.radians(latitude))
+    around = shapely.buffer(area, reach, quad_segs=2) & shapely.box(-180, -90, 180, 90)
+    url = server.dem_url or server.url
+    home = replace(catalogue_at(url), alternate="") if server.dem_url and not server.token_url else server
+    found = search(url, {}, None, collections=[DEM_COLLECTION], intersects=_outline(around))
+    tiles = [source.path for own in found for source in Item(own, url, home).sources() if is_raster(source)]
+    if not tiles:
+        warn(
+            f"{without_secrets(url)} has no Copernicus DEM for this area, as at sea, so spectra alone decide."
         )
-        found = list(search.items_as_dicts())
-    except (
-        pystac_client.exceptions.APIError,
-        pystac.STACTypeError,
-        pystac.STACError,
-        pystac_client.warnings.DoesNotConformTo,
-        ValueError,
-    ) as error:
-        detail = without_secrets(str(error))[:300]
-        raise LandclassError(
-            f"The search of {without_secrets(url)} failed: {detail}. Check the address and try again."
-        ) from error
-    if len(found) > MOST_ITEMS:
-        raise InputError(
-            f"The search finds over {MOST_ITEMS:,} items. Narrow the aoi, the dates or the collections."
-        )
-    found.sort(key=lambda item: str(item.get("id")))
-    return [
-        Item(item, next((link["href"] for link in item.get("links", []) if link.get("rel") == "self"), url))
-        for item in found
-    ]
+    reading = {"dem": tiles} if tiles else {"dem": None, "sun": None}
+    return config.model_copy(update={"read": config.read.model_copy(update=reading)})

@@ -7,7 +7,9 @@ from typing import Any
 import shapely
 
 from landclass.errors import warn
+from landclass.geo.geometry import outline_of
 from landclass.regions.config import Config
+from landclass.regions.inventory import Entry
 from landclass.scenes.scene import Scene
 
 
@@ -28,6 +30,12 @@ class Selection:
             return "it lies outside the area"
         return ""
 
+    def wants(self, entry: Entry) -> bool:
+        """As far as is known before its files are opened."""
+        return not (
+            entry.skip or entry.fault or self.excludes(entry.acquired, entry.cloud_cover, entry.footprint)
+        )
+
     def warn_of_unknowns(self, scene: Scene) -> None:
         if scene.acquired is None and (self.config.start or self.config.end):
             warn(f"{scene.name} has no date, so it is used whatever the date range.")
@@ -36,9 +44,8 @@ class Selection:
 
 
 def _misses(footprint: Any, area: shapely.Geometry) -> bool:
-    try:
-        west, south, east, north = shapely.geometry.shape(footprint).bounds
-    except (ValueError, TypeError, KeyError, AttributeError, shapely.errors.ShapelyError):
+    if (outline := outline_of(footprint)) is None:
         return False
+    west, south, east, north = outline.bounds
     # A footprint across 180 degrees may be drawn the long way round.
     return east - west < 180 and not area.intersects(shapely.box(west, south, east, north))

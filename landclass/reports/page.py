@@ -16,6 +16,7 @@ from landclass.files import whole_files, write_text
 from landclass.maps.codes import NODATA, STEPS
 from landclass.maps.tally import class_areas
 from landclass.model.trained import Model
+from landclass.network import without_secrets
 from landclass.reports import pictures, tables
 from landclass.reports.overview import Overview
 from landclass.version import __version__
@@ -39,7 +40,7 @@ def _command(overview: Overview, output: Path) -> dict[str, str]:
     source = (
         os.path.relpath(overview.r_path, output.parent)
         if os.path.exists(overview.r_path)
-        else overview.r_path
+        else without_secrets(overview.r_path)
     )
     source = f"./{source}" if source.startswith("-") else source
     sieve = f" --min-area {overview.tags.min_area:g}" if overview.tags.min_area else ""

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from landclass.errors import InputError, listing
-from landclass.geo.gdal import is_remote
+from landclass.network import is_remote
 from landclass.scenes.archives import SIDECARS, is_archive, open_archive
 from landclass.scenes.layers import describe
 from landclass.scenes.listing import FilePart, Listing
@@ -118,7 +118,7 @@ def bundle_around(source: Source) -> Bundle | None:
     related = [
         s
         for s in around
-        if not name.identifier or name.owner.upper()[3:] in s.name.upper() or is_metadata(s.name)
+        if not name.identifier or name.owner.upper()[-15:] in s.name.upper() or is_metadata(s.name)
     ]
     found = [b for b in find_bundles(related) if b.owner == name.owner or source in b.documents]
     return next((bundle for bundle in found if bundle.affix == name.affix), found[0] if found else None)

@@ -10,6 +10,7 @@ from rasterio.enums import ColorInterp, MaskFlags
 
 from landclass.errors import InputError
 from landclass.geo.grid import Grid, Window
+from landclass.network import retried
 from landclass.scenes.quality import CLEAR, FILL, SATURATED
 from landclass.scenes.sources import Source
 
@@ -43,6 +44,7 @@ class Layer:
     marked_alpha: bool = False
 
 
+@retried
 def describe(source: Source) -> list[Layer]:
     """The file's bands, less any alpha band, which serves as their mask."""
     with source.open() as dataset:
@@ -95,25 +97,27 @@ def check_one_grid(layers: Sequence[Layer]) -> None:
     )
 
 
+@retried
+def _read_file(layers: Sequence[Layer], window: Window, out: np.ndarray, average: bool) -> np.ndarray | bool:
+    """Fills `out` from layers of one file, and returns where the file's own mask hides them."""
+    indexes, first = [layer.index for layer in layers], layers[0]
+    with first.source.open(pixels_only=first.plain_geotiff) as dataset:
+        if first.zoom == first.shrink == 1:
+            dataset.read(indexes, window=window.shift(*first.corner).ranges, out=out)
+        else:
+            out[:] = _resampled(dataset.read, indexes, window, first, average=average)
+        return first.has_mask and _resampled(dataset.read_masks, indexes[0], window, first) == 0
+
+
 def read_into(
     layers: Sequence[Layer], window: Window, out: np.ndarray, reason: np.ndarray | None = None
 ) -> None:
     """Fill (band, row, column) `out`, and mark fill and saturation where `reason` is still clear."""
     band, hidden = 0, np.zeros(window.shape, bool)
-    for source, group in groupby(layers, lambda layer: layer.source):
+    for _, group in groupby(layers, lambda layer: layer.source):
         own = list(group)
-        with source.open(pixels_only=own[0].plain_geotiff) as dataset:
-            indexes, first = [layer.index for layer in own], own[0]
-            if first.zoom == first.shrink == 1:
-                dataset.read(
-                    indexes, window=window.shift(*first.corner).ranges, out=out[band : band + len(own)]
-                )
-            else:
-                out[band : band + len(own)] = _resampled(
-                    dataset.read, indexes, window, first, average=reason is not None
-                )
-            if first.has_mask:
-                hidden |= _resampled(dataset.read_masks, indexes[0], window, first) == 0
+        if (masked := _read_file(own, window, out[band : band + len(own)], reason is not None)) is not False:
+            hidden |= masked
         band += len(own)
     if reason is None:
         return

@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, time
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from landclass.network import retried
 from landclass.scenes.layers import Layer, describe
 from landclass.scenes.naming import Identifier, Name, find_identifier, read_name, stem_of
 from landclass.scenes.sources import Source
@@ -23,6 +24,10 @@ class Stored(NamedTuple):
     scale: float
     offset: float
     fill: tuple[float, ...]
+
+    @property
+    def scaling(self) -> tuple[float, float]:
+        return self.scale, self.offset
 
 
 class Part(ABC):
@@ -50,7 +55,7 @@ class Part(ABC):
 
     @property
     def is_scaled(self) -> bool:
-        return self.stored[1:3] != (1, 0)
+        return self.stored.scaling != (1, 0)
 
     def values_seen(self) -> np.ndarray:
         values = self.glimpse().ravel()
@@ -117,6 +122,7 @@ class FilePart(Part):
     def stored(self) -> Stored:
         return Stored(self.layer.dtype, self.layer.scale, self.layer.offset, self.layer.fill)
 
+    @retried
     def glimpse(self) -> np.ndarray:
         with self.source.open() as dataset:
             return dataset.read(
@@ -124,6 +130,7 @@ class FilePart(Part):
             )
 
     @cached_property
+    @retried
     def tags(self) -> Mapping[str, str]:
         with self.source.open() as dataset:
             return dataset.tags()
@@ -145,6 +152,7 @@ class Listing:
     chosen: Name | None = None
     properties: Mapping[str, Any] = field(default_factory=dict)
     acquired: date | None = None
+    time_of_day: time | None = None
     cloud_cover: float | None = None
     sun: tuple[float, float] | None = None
 

@@ -8,8 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from landclass.errors import InputError, suggestion, warn
-from landclass.geo.gdal import MissingFileError, is_remote
+from landclass.errors import InputError, MissingFileError, suggestion, warn
+from landclass.geo.access import Address
+from landclass.network import is_remote
 from landclass.scenes import stac
 from landclass.scenes.containers import are_bands, bundle_around, files_in, list_paths, name_of
 from landclass.scenes.listing import FilePart, Listing
@@ -85,12 +86,18 @@ def load_scene(what: Any, options: SceneOptions | None = None, wanted: Sequence[
 def _with_relief(scene: Scene, options: SceneOptions) -> Scene:
     if not options.dem:
         return scene
+    from landclass.geo.elevation import NoElevationError
     from landclass.geo.relief import open_relief
 
     sun = options.sun_angles or (scene.sun if scene.sun and scene.sun[1] > 0 else None)
-    return replace(
-        scene, sun=sun, relief=open_relief(elevation_paths(options.dem), scene.grid, sun, scene.name)
-    )
+    try:
+        relief = open_relief(elevation_paths(options.dem), scene.grid, sun, scene.name)
+    except NoElevationError:
+        if not options.dem_covers_land:
+            raise
+        warn(f"The elevation model has no tile under {scene.name}, as at sea, so its spectra alone decide.")
+        return scene
+    return replace(scene, sun=sun, relief=relief)
 
 
 def elevation_paths(dem: Any) -> list[str]:
@@ -124,6 +131,8 @@ def expand(what: Any) -> list[str]:
                 f"A scene is a path, a list of band files, a STAC item or an xarray object, not {what!r:.60}."
             )
         return [path for part in what for path in expand(part)]
+    if isinstance(what, Address):
+        return [what]
     text = os.path.expanduser(os.fspath(what))
     if is_remote(text):
         return re.split(r",(?=\w+://)", text)

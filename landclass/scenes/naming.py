@@ -3,12 +3,12 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, time
 from functools import lru_cache
 
 from landclass.scenes.products import IDENTIFIERS, ROLE_ALIASES, ROLES, parse_product, role_name
 
-LANDSAT, SENTINEL, HLS = "Landsat", "Sentinel-2", "HLS"
+LANDSAT, SENTINEL, HLS, DIGITAL_EARTH = "Landsat", "Sentinel-2", "HLS", "Digital Earth Australia"
 RASTER_SUFFIXES = (".tif", ".tiff", ".jp2", ".img", ".vrt", ".dat", ".bsq", ".bil", ".bip")
 
 _TILE = r"(?P<tile>\d\d[A-Z]{3})"
@@ -24,9 +24,15 @@ _OTHER_IDENTIFIERS = [
         (SENTINEL, rf"T{_TILE}_(?P<day>\d{{8}})T\d{{6}}"),
     )
 ]
+# The bands and the quality layer of one product differ in `part`.
+_DIGITAL_EARTH = re.compile(
+    r"ga_(?P<sensor>ls[5789][tec]|s2[a-d]m)_(?P<part>nbart|nbar|oa|ard)_\d-\d-\d_(?P<place>\w{5,6})_"
+    r"(?P<day>\d{4}-\d\d-\d\d)_(?:final|interim|nrt)",
+    re.ASCII,
+)
 _WORDS = (
     r"(?:(?:SR|ST|GM|TOA|BT)_|SR|TA|BT)?B(?:8A|\d\d?)(?:_VCID_\d)?",
-    r"(?:sr_|toa_)?band_?\d\d?",
+    r"(?:sr_|toa_)?band_?(?:08a|\d\d?)",
     r"QA_PIXEL|QA_RADSAT|BQA|pixel_?qa|radsat_?qa|cfmask(?!_conf)|fmask|SCL|QA60|MTL",
     *sorted({*ROLES, *ROLE_ALIASES, "nir_narrow", "nir_broad"}, key=len, reverse=True),
 )
@@ -78,6 +84,12 @@ def _search(text: str) -> tuple[Identifier, int, int] | None:
                 return Identifier(
                     family, found[0], day, f"{sensor}_{found['tile'].upper()}_{day}"
                 ), *found.span()
+    with suppress(ValueError):
+        if found := _DIGITAL_EARTH.search(text):
+            day, sensor = date.fromisoformat(found["day"]), found["sensor"]
+            look = f"{'S2' if sensor[0] == 's' else f'L{sensor[2]}'}_{found['place']}_{day}"
+            whole = found[0].replace(f"_{found['part']}_", "_ard_")
+            return Identifier(DIGITAL_EARTH, whole, day, look), *found.span()
     return None
 
 
@@ -134,3 +146,11 @@ def date_in(name: str) -> date | None:
             return date.fromisoformat(found)
     identifier = find_identifier(name)
     return identifier.acquired if identifier else None
+
+
+def time_in(text: str) -> time | None:
+    """The first time of day that follows a T, as in a product's name or an ISO time."""
+    with suppress(ValueError):
+        if found := re.search(r"T(\d\d):?(\d\d):?(\d\d)", text):
+            return time(int(found[1]), int(found[2]), int(found[3]))
+    return None

@@ -81,6 +81,8 @@ class SceneOptions:
     as_stored: bool = False
     # For a model that was trained on raw counts.
     unscaled: bool = False
+    # For a catalogue's elevation model, which has no tiles at sea.
+    dem_covers_land: bool = False
 
     def __post_init__(self) -> None:
         if self.resolution not in (None, 10, 20, 60) or (self.nir or "B08").upper() not in (

@@ -75,6 +75,7 @@ ESPA_PIXEL = (
     bit("fill", 10),
 )
 CFMASK = (_value("shadow", 2), _value("snow", 3), _value("cloud", 4), _value("fill", 255))
+DIGITAL_EARTH_FMASK = (_value("fill", 0), _value("cloud", 2), _value("shadow", 3), _value("snow", 4))
 SENTINEL_SCL = tuple(
     _value(flag, value)
     for value, flag in {

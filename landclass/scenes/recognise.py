@@ -7,6 +7,7 @@ from typing import Any
 
 from landclass import limits
 from landclass.errors import InputError, warn
+from landclass.scenes.families.digital_earth import DigitalEarth
 from landclass.scenes.families.hls import Harmonized
 from landclass.scenes.families.landsat import Landsat
 from landclass.scenes.families.plain import Band, Plain
@@ -34,6 +35,7 @@ class Recognition:
 def _family(found: Listing, options: SceneOptions, wanted: Sequence[str] | None) -> Plain:
     known: KnownProduct | None = (
         Harmonized.recognise(found, options)
+        or DigitalEarth.recognise(found, options)
         or Sentinel.recognise(found, options)
         or Landsat.recognise(found, options)
     )
@@ -50,7 +52,7 @@ def _reading(band: Band, family: Plain, options: SceneOptions) -> Stored:
     stored = band.part.stored
     scale, offset = band.scaling or (stored.scale, stored.offset)
     # A model of raw counts gets them, and another scale than the product's does not go with its offset.
-    raw = options.unscaled and not getattr(family, "certain", False)
+    raw = options.unscaled and not family.certain
     if raw or (options.scale is not None and not math.isclose(options.scale, scale, rel_tol=0.01)):
         scale, offset = stored.scale, stored.offset
     fill = dict.fromkeys([*band.fill, *stored.fill, *([] if options.nodata is None else [options.nodata])])
@@ -74,12 +76,10 @@ def recognise(
         )
     bands = {name: (band, _reading(band, family, options)) for name, band in chosen.items()}
     facts, clouds = family.facts(chosen), family.clouds()
-    facts["scaling"] = next(iter(bands.values()))[1][1:3]
-    if all(band.scaling == reading[1:3] for band, reading in bands.values()):
+    facts["scaling"] = next(iter(bands.values()))[1].scaling
+    if all(band.scaling == reading.scaling for band, reading in bands.values()):
         facts["units"] = REFLECTANCE
-    if (options.resolution and not isinstance(family, Sentinel)) or (
-        options.nir and "nir" not in facts and "nir" in bands
-    ):
+    if (options.resolution and not family.pixel) or (options.nir and "nir" not in facts and "nir" in bands):
         warn(f"--resolution and --nir choose among Sentinel-2's bands, and change nothing in {family.name}.")
     if not clouds and not masked_already and set(options.flags) - {"saturated"}:
         warn(
@@ -89,7 +89,6 @@ def recognise(
     if facts["sun"] and 0 < facts["sun"][1] < LOW_SUN:
         warn(
             f"The sun was only {facts['sun'][1]:.0f} degrees up in {family.name}. "
-            "Reflectance is unreliable and "
-            "shadows are long, so check the map or use another date."
+            "Reflectance is unreliable and shadows are long, so check the map or use another date."
         )
     return Recognition(family, bands, clouds + family.saturation(list(bands)), facts)

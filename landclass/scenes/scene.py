@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, time
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -73,6 +73,8 @@ class Scene(ABC):
     level: int | None = None
     sensor: str | None = None
     acquired: date | None = None
+    # In UTC.
+    time_of_day: time | None = None
     cloud_cover: float | None = None
     # The same for every level, version and copy of one look at one place.
     acquisition: str | None = None
@@ -164,16 +166,20 @@ class FileScene(Scene):
         return asking._flagged(window.shift(*self.origin)) == quality.SNOW
 
     def _masks(self, window: Window) -> np.ndarray:
+        beyond = None
+        if self.area is not None:
+            from landclass.geo.aoi import outside
+
+            if (beyond := outside(self.area, window)).all():
+                return np.full(window.shape, quality.OUTSIDE, np.uint8)
         reason = self._flagged(window.shift(*self.origin))
         if self.options.mask:
             from landclass.geo.warping import read_on_grid
 
             own = read_on_grid(str(self.options.mask), self.grid.crop(window))[0]
             mark(reason, np.nan_to_num(own.filled(0)) != 0, quality.USER_MASK)
-        if self.area is not None:
-            from landclass.geo.aoi import outside
-
-            reason[outside(self.area, window)] = quality.OUTSIDE
+        if beyond is not None:
+            reason[beyond] = quality.OUTSIDE
         return reason
 
     def _flagged(self, window: Window) -> np.ndarray:

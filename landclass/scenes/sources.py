@@ -7,10 +7,11 @@ from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from landclass.errors import InputError, LandclassError
 from landclass.files import check_size, read_bytes
-from landclass.geo.gdal import MissingFileError, is_remote, open_raster, without_secrets
+from landclass.geo.gdal import open_raster
+from landclass.network import is_remote, without_secrets
 from landclass.scenes.archives import Archive
+from landclass.scenes.catalogues import Catalogue
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,10 @@ class Source:
 
     path: str
     archive: Archive | None = None
+
+    def __post_init__(self) -> None:
+        if type(self.path) is str and not self.archive and is_remote(self.path):
+            object.__setattr__(self, "path", Catalogue().bare_address(self.path))
 
     def __str__(self) -> str:
         return f"{self.path} in {self.archive.path}" if self.archive else without_secrets(self.path)
@@ -45,50 +50,8 @@ class Source:
                 return file.read(size)
         if not is_remote(self.path):
             return read_bytes(self.path, limit)
-        data = (self._from_s3 if self.path.startswith("s3:") else self._from_http)(limit + 1)
+        from landclass.geo.remote import read_remote
+
+        data = read_remote(self.path, limit)
         check_size(len(data), limit, self)
         return data
-
-    def _from_http(self, most: int) -> bytes:
-        from http.client import HTTPException
-        from urllib.request import urlopen
-
-        try:
-            with urlopen(self.path, timeout=60) as response:
-                return response.read(most)
-        except (OSError, HTTPException) as error:
-            raise self._failure(error, getattr(error, "code", None)) from error
-
-    def _from_s3(self, most: int) -> bytes:
-        """With the settings that GDAL uses for the rasters beside it."""
-        try:
-            import boto3
-            from botocore import UNSIGNED, config, exceptions
-        except ImportError:
-            raise InputError(
-                f"Reading metadata such as {self} from S3 needs boto3: pip install boto3"
-            ) from None
-        endpoint, url = os.environ.get("AWS_S3_ENDPOINT"), urlsplit(self.path)
-        if endpoint and "://" not in endpoint:
-            endpoint = f"{'http' if os.environ.get('AWS_HTTPS') == 'NO' else 'https'}://{endpoint}"
-        unsigned = (
-            config.Config(signature_version=UNSIGNED)
-            if os.environ.get("AWS_NO_SIGN_REQUEST") == "YES"
-            else None
-        )
-        payer = {"RequestPayer": "requester"} if os.environ.get("AWS_REQUEST_PAYER") else {}
-        try:
-            client = boto3.Session().client("s3", endpoint_url=endpoint, config=unsigned)
-            return client.get_object(Bucket=url.netloc, Key=url.path[1:], **payer)["Body"].read(most)
-        except exceptions.ClientError as error:
-            raise self._failure(error, error.response["ResponseMetadata"]["HTTPStatusCode"]) from error
-        except exceptions.BotoCoreError as error:
-            raise self._failure(error, None) from error
-
-    def _failure(self, error: Exception, status: int | None) -> LandclassError:
-        if status == 404:
-            return MissingFileError(f"{self} does not exist. Check the address.")
-        return LandclassError(
-            f"Cannot read {self}: {without_secrets(str(error))}. "
-            "Check the address and access, then try again."
-        )

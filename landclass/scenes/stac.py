@@ -6,15 +6,18 @@ import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import UTC, date, datetime
+from functools import cached_property
 from typing import Any, cast
-from urllib.parse import urljoin
+from urllib.parse import unquote, urljoin, urlsplit
 
 from landclass import limits
 from landclass.errors import InputError, listing
 from landclass.files import decode
-from landclass.geo.gdal import is_remote
-from landclass.scenes.containers import is_raster, of_stack
+from landclass.network import is_remote
+from landclass.scenes.accounts import unpaid
+from landclass.scenes.catalogues import Catalogue, catalogue_at
+from landclass.scenes.containers import is_raster, name_of, of_stack
 from landclass.scenes.listing import FilePart, Listing
 from landclass.scenes.naming import is_metadata, read_name, stem_of
 from landclass.scenes.products import ROLES, role_name
@@ -22,18 +25,39 @@ from landclass.scenes.quality import QUALITY_LAYERS
 from landclass.scenes.sources import Source
 
 
+def name_of_item(content: Any) -> str:
+    """The id, made safe as a file name."""
+    own = content.get("id", "item") if isinstance(content, dict) else "item"
+    return re.sub(r"[^\w.+-]", "_", str(own)).lstrip(".")[:200] or "item"
+
+
+def links_of(content: Any, *relations: str) -> list[str]:
+    links = content.get("links") if isinstance(content, dict) else None
+    return [
+        str(link.get("href"))
+        for link in (links if isinstance(links, list) else [])
+        if isinstance(link, dict) and link.get("rel") in relations
+    ]
+
+
 @dataclass(frozen=True)
 class Item:
-    """`base` is the path or URL that relative addresses start from."""
+    """`base` is the path or URL that relative addresses start from.
+
+    Without a `catalogue`, the item's own links say where it came from.
+    """
 
     content: dict[str, Any]
     base: str
+    catalogue: Catalogue | None = None
 
     def __post_init__(self) -> None:
         content = self.content
         assets = content.get("assets") if isinstance(content, dict) else None
-        if not isinstance(assets, dict) or not all(
-            isinstance(a, dict) and isinstance(a.get("href"), str) for a in assets.values()
+        if (
+            not isinstance(assets, dict)
+            or not all(isinstance(a, dict) and isinstance(a.get("href"), str) for a in assets.values())
+            or not isinstance(content.get("properties") or {}, dict)
         ):
             raise InputError(
                 f"{Source(self.base)} is not a STAC item with assets. For many items, use 'landclass run'."
@@ -41,26 +65,34 @@ class Item:
 
     @property
     def name(self) -> str:
-        """The id, made safe as a file name."""
-        return re.sub(r"[^\w.+-]", "_", str(self.content.get("id", "item"))).lstrip(".") or "item"
+        return name_of_item(self.content)
 
     @property
-    def acquired(self) -> date | None:
-        properties = self.content.get("properties") or {}
+    def properties(self) -> dict[str, Any]:
+        return self.content.get("properties") or {}
+
+    @property
+    def moment(self) -> datetime | None:
+        """In UTC."""
         with suppress(ValueError):
-            return date.fromisoformat(
-                str(properties.get("datetime") or properties.get("start_datetime"))[:10]
+            own = datetime.fromisoformat(
+                str(self.properties.get("datetime") or self.properties.get("start_datetime")).upper()
             )
+            return (own.astimezone(UTC) if own.tzinfo else own).replace(microsecond=0)
         return None
 
     @property
+    def acquired(self) -> date | None:
+        return self.moment.date() if self.moment else None
+
+    @property
     def cloud_cover(self) -> float | None:
-        cover = (self.content.get("properties") or {}).get("eo:cloud_cover")
+        cover = self.properties.get("eo:cloud_cover")
         return float(cover) if isinstance(cover, int | float) and cover >= 0 else None
 
     @property
     def sun(self) -> tuple[float, float] | None:
-        properties = self.content.get("properties") or {}
+        properties = self.properties
         with suppress(KeyError, TypeError, ValueError):
             return float(properties["view:sun_azimuth"]), float(properties["view:sun_elevation"])
         # Planetary Computer's Sentinel-2 items.
@@ -68,22 +100,48 @@ class Item:
             return float(properties["s2:mean_solar_azimuth"]), 90 - float(properties["s2:mean_solar_zenith"])
         return None
 
+    @cached_property
+    def home(self) -> Catalogue:
+        linked = catalogue_at(self.base, *links_of(self.content, "self", "root", "collection"))
+        # Only a run takes an alternate address unasked: a lone item may be meant for a login.
+        return self.catalogue or replace(linked, alternate="")
+
     def source(self, key: str) -> Source:
-        href = self.content["assets"][key]["href"]
+        asset = self.content["assets"][key]
+        with suppress(KeyError, TypeError):
+            asset = asset | {"href": str(asset["alternate"][self.home.alternate]["href"])}
+            asset |= asset["alternate"][self.home.alternate]
+        href = asset["href"]
         if is_remote(self.base) and not is_remote(href):
             # urljoin does not know s3:// as a scheme with paths.
             scheme, rest = self.base.split("://", 1)
-            return Source(scheme + urljoin(f"http://{rest}", href).removeprefix("http"))
-        if not is_remote(href):
-            return Source(
-                os.path.normpath(os.path.join(os.path.dirname(self.base), href.removeprefix("file://")))
-            )
+            href = scheme + urljoin(f"http://{rest}", href).removeprefix("http")
+        elif not is_remote(href):
+            return Source(_local_path(href, os.path.dirname(self.base)))
         # A download's own item points back at the server, though the files lie beside it.
         beside = os.path.join(os.path.dirname(self.base), Source(href).name)
-        return Source(beside if not is_remote(self.base) and os.path.isfile(beside) else href)
+        if not is_remote(self.base) and os.path.isfile(beside):
+            return Source(beside)
+        return Source(self.home.address(href, self.properties | asset))
 
     def sources(self) -> list[Source]:
         return [self.source(key) for key in self.content["assets"]]
+
+    def band_addresses(self) -> list[str]:
+        """Without the JPEG 2000 originals that Earth Search links beside its own files."""
+        rasters = (self.source(key) for key in self.content["assets"] if not key.endswith("-jp2"))
+        return [source.path for source in rasters if is_raster(source) and name_of(source).layer]
+
+
+def _local_path(href: str, folder: str) -> str:
+    """Writers differ on whether a path is percent-encoded, so a file that exists as written is meant."""
+    plain = os.path.normpath(os.path.join(folder, href.removeprefix("file://")))
+    if os.path.exists(plain):
+        return plain
+    from urllib.request import url2pathname
+
+    path = url2pathname(urlsplit(href).path) if href.startswith("file:") else unquote(href)
+    return os.path.normpath(os.path.join(folder, path))
 
 
 def read_json(source: Source, limit: int = limits.METADATA_BYTES) -> Any:
@@ -134,6 +192,8 @@ def _part(item: Item, key: str) -> FilePart:
 
 
 def list_item(item: Item) -> Listing:
+    if problem := unpaid(item.band_addresses(), item.home.pays):
+        raise InputError(problem)
     keys = [key for key in item.content["assets"] if is_raster(item.source(key))]
     # Of assets that hold the same layer, such as red and red-jp2, the one with the plainer key is meant.
     parts = [_part(item, key) for key in sorted(keys, key=lambda key: ("-" in key, role_name(key) != key))]
@@ -158,8 +218,9 @@ def list_item(item: Item) -> Listing:
         parts=tuple(parts),
         documents=tuple(s for s in item.sources() if is_metadata(s.name) and not s.name.startswith("MTD_")),
         context=(item.name,),
-        properties={"id": item.name, **(item.content.get("properties") or {})},
+        properties={"id": item.name, **item.properties},
         acquired=item.acquired,
+        time_of_day=item.moment.time() if item.moment else None,
         cloud_cover=item.cloud_cover,
         sun=item.sun,
     )

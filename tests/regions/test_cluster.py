@@ -1,13 +1,19 @@
 """A real scheduler and two worker processes, on loopback."""
 
+import json
+import os
 import subprocess
 import sys
+import time
 
 import distributed
 import numpy as np
 import pytest
 
+from landclass import LandclassError
+from landclass.parallel import Runner
 from tests.builders import read
+from tests.clusters import LOOPBACK, cluster_of, start_worker
 
 # The first worker to start a tile of the given stage kills itself.
 FRAGILE = """
@@ -34,42 +40,40 @@ def test_a_cluster_that_loses_a_worker_gives_the_pixels_of_threads(region, cli, 
     (tmp_path / "fragile.py").write_text(FRAGILE.format(stage=stage, marker=tmp_path / "killed"))
     region.configure("min_area = 0.3\naoi = [4.4, 52.3, 4.5, 52.4]")
     cli("run", region.config, "-o", tmp_path / "threads")
-    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(n_workers=0, **local) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        options = [
-            "--host",
-            "127.0.0.1",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--no-dashboard",
-            "--no-nanny",
-            "--nthreads",
-            "1",
-        ]
-        command = [
-            sys.executable,
-            "-m",
-            "dask",
-            "worker",
-            cluster.scheduler_address,
-            *options,
-            "--preload",
-            tmp_path / "fragile.py",
-        ]
-        workers = [subprocess.Popen(command, cwd=tmp_path) for _ in range(2)]
-        try:
-            client.wait_for_workers(2, timeout=120)
-            cli("run", region.config, "--scheduler", cluster.scheduler_address)
-            assert {worker.poll() for worker in workers} == {None, -9}
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
+    with cluster_of(2, tmp_path, "--preload", tmp_path / "fragile.py") as (address, workers):
+        cli("run", region.config, "--scheduler", address)
+        assert {worker.poll() for worker in workers} == {None, -9}
     assert {path.name for path in region.out.iterdir()} == {
         path.name for path in (tmp_path / "threads").iterdir()
     }
     for path in region.out.glob("*.tif"):
         np.testing.assert_array_equal(read(path, None), read(tmp_path / "threads" / path.name, None))
+
+
+def test_a_worker_that_joins_late_with_another_version_is_refused(tmp_path):
+    (tmp_path / "old.py").write_text("import landclass.version\nlandclass.version.__version__ = '0.0.1'")
+    with (
+        cluster_of(0, tmp_path) as (address, workers),
+        distributed.Client(address, set_as_default=False) as client,
+    ):
+        workers.append(start_worker(address, tmp_path, "--preload", tmp_path / "old.py"))
+        with pytest.raises(LandclassError, match="a worker has 0.0.1"):
+            Runner(client=client).each("", abs, [1], print)
+
+
+def test_waiting_for_workers_is_said_and_a_lost_scheduler_takes_one_line(region, tmp_path):
+    card = tmp_path / "scheduler.json"
+    start = [sys.executable, "-m", "dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", card]
+    with subprocess.Popen(start, cwd=tmp_path) as scheduler:
+        try:
+            while scheduler.poll() is None and not (card.exists() and card.read_text().endswith("}")):
+                time.sleep(0.1)
+            address = json.loads(card.read_text())["address"]
+            command = [sys.executable, "-m", "landclass", "run", region.config, "--scheduler", address]
+            impatient = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "3s"}
+            run = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=impatient)
+            assert run.stderr.readline().startswith("Waiting for workers")
+        finally:
+            scheduler.kill()
+    (line,) = run.communicate(timeout=120)[1].splitlines()
+    assert (run.returncode, "a new run resumes" in line) == (1, True)

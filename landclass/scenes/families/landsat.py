@@ -1,23 +1,22 @@
 """Landsat products of every generation, and exports that have kept their band names."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 from affine import Affine
 from rasterio.crs import CRS
 
 from landclass import limits
-from landclass.errors import InputError, listing, warn
-from landclass.geo.gdal import MissingFileError
+from landclass.errors import InputError, LandclassError, MissingFileError, listing, warn
 from landclass.geo.grid import Grid
+from landclass.network import is_remote
 from landclass.scenes import quality
 from landclass.scenes.families.plain import Band
 from landclass.scenes.families.product import KnownProduct
 from landclass.scenes.layers import Layer
 from landclass.scenes.listing import FilePart, Listing, Part
 from landclass.scenes.mtl import Metadata, parse_metadata
-from landclass.scenes.naming import LANDSAT, find_identifier, read_name, stem_of
+from landclass.scenes.naming import LANDSAT, find_identifier, read_name, stem_of, time_in
 from landclass.scenes.options import SceneOptions
 from landclass.scenes.products import ENCODINGS, SENSORS, Encoding, Product, Sensor, parse_product
 from landclass.scenes.radiometry import coefficients
@@ -26,9 +25,20 @@ from landclass.scenes.radiometry import coefficients
 def _read_metadata(found: Listing) -> Metadata | None:
     own = [source for source in found.documents if read_name(stem_of(source.name)).layer == "mtl"]
     for source in sorted(own, key=lambda s: (["txt", "xml", "son"].index(s.name.lower()[-3:]), len(s.name))):
-        # Remote files are guessed, not listed.
-        with suppress(MissingFileError):
+        product = find_identifier(source.name)
+        # Level 2 has fixed scaling, so a server's MTL would only add the sun's position and the cloud.
+        optional = is_remote(source.path) and product and "_L2" in product.text
+        if optional and found.sun:
+            return None
+        try:
             return parse_metadata(source.read(limits.METADATA_BYTES), str(source))
+        except LandclassError as error:
+            guessed = isinstance(error, MissingFileError) and not found.properties
+            if not guessed and not optional:
+                raise
+            if not guessed:
+                warn(f"{error} Level 2 is mapped without it.")
+                return None
     return None
 
 
@@ -212,6 +222,8 @@ class Landsat(KnownProduct):
         cover = metadata.number("CLOUD_COVER") if metadata else None
         if facts["cloud_cover"] is None and cover is not None and cover >= 0:
             facts["cloud_cover"] = cover
+        if metadata and not facts["time_of_day"]:
+            facts["time_of_day"] = time_in(f"T{metadata.values.get('SCENE_CENTER_TIME', '')}")
         return facts | {"sun": (metadata and metadata.sun()) or facts["sun"]}
 
 

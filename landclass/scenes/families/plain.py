@@ -1,18 +1,16 @@
 """Layers of no known product, used as they are. The other families build on this one."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from landclass.errors import InputError, listing, warn
-from landclass.geo.gdal import MissingFileError
+from landclass.errors import InputError, MissingFileError, listing, warn
 from landclass.geo.grid import Grid
 from landclass.scenes import quality
 from landclass.scenes.listing import FilePart, Listing, Part
-from landclass.scenes.naming import date_in, read_name
+from landclass.scenes.naming import date_in, read_name, time_in
 from landclass.scenes.options import SceneOptions
 from landclass.scenes.products import SIX_BANDS, MissingBandError, role_name
 
@@ -43,6 +41,8 @@ class Plain:
     """`pixel` is the size in metres that a family wants, where its layers come in several."""
 
     pixel: float | None = None
+    # True where the files are so surely a product's own that they are never read as plain layers.
+    certain = False
 
     def __init__(self, found: Listing, options: SceneOptions) -> None:
         self.found, self.options, self.name = found, options, found.name
@@ -155,10 +155,13 @@ class Plain:
 
     def _first_present(self, layouts: dict[str, quality.Layout]) -> list[tuple[Part, quality.Layout]]:
         for layer, layout in layouts.items():
-            # Remote files are guessed, not listed.
-            with suppress(MissingFileError):
+            try:
                 if (part := self.found.by_layer.get(layer)) and part.stored:
                     return [(part, layout)]
+            except MissingFileError:
+                # Beside a bare address, files are guessed. What an item lists must be there.
+                if self.found.properties:
+                    raise
         return []
 
     def clouds(self) -> list[tuple[Part, quality.Layout]]:
@@ -184,6 +187,7 @@ class Plain:
         return {
             "name": self.name,
             "acquired": found.acquired or date_in(self.name),
+            "time_of_day": found.time_of_day or time_in(" ".join(own.text for own in found.identifiers)),
             "cloud_cover": found.cloud_cover,
             "sun": found.sun,
             "acquisition": next((own.acquisition for own in found.identifiers), None),

@@ -18,8 +18,6 @@ class KnownProduct(Plain, ABC):
     sensor: str
     level: int | None = None
     default_roles: tuple[str, ...] = SIX_BANDS
-    # True where the files are so surely the product's own that they are never read as plain layers.
-    certain = False
 
     @abstractmethod
     def decode(self, part: Part) -> Band:

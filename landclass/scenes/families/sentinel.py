@@ -12,11 +12,13 @@ from landclass import limits
 from landclass.errors import InputError, warn
 from landclass.files import decode
 from landclass.scenes import quality
+from landclass.scenes.checks import FEWEST_PIXELS, has_doubled_offset, missed_offset
 from landclass.scenes.families.plain import Band
 from landclass.scenes.families.product import KnownProduct
-from landclass.scenes.listing import Listing, Part
+from landclass.scenes.listing import GLIMPSE, Listing, Part
 from landclass.scenes.naming import SENTINEL, find_identifier, read_name
 from landclass.scenes.options import SceneOptions
+from landclass.scenes.products import SIX_BANDS
 
 LAYERS = {
     "coastal": "b1",
@@ -69,6 +71,12 @@ def _elements(found: Listing) -> dict[str, str]:
                 )
                 texts.setdefault(tag, (element.text or "").strip())
     return texts
+
+
+def _thinned(glimpse: np.ndarray) -> np.ndarray:
+    """The same places from a band of any resolution."""
+    rows, columns = (np.arange(GLIMPSE) * side // GLIMPSE for side in glimpse.shape)
+    return glimpse[rows][:, columns].ravel()
 
 
 class Sentinel(KnownProduct):
@@ -152,15 +160,47 @@ class Sentinel(KnownProduct):
                 f"The metadata of {self.name} has '{text}' for {tags[0]}. Download it again."
             ) from None
 
+    def _property(self, name: str) -> Any:
+        """Catalogues differ in the prefix."""
+        return next((v for key, v in self.found.properties.items() if key.endswith(f":{name}")), None)
+
+    @cached_property
+    def _baseline(self) -> float | None:
+        named = (f"{n[:2]}.{n[2:]}" for n in re.findall(r"_N(\d{4})_", self.names))
+        with suppress(ValueError, TypeError):
+            return float(self._property("processing_baseline") or next(named, ""))
+        return None
+
+    @cached_property
+    def _left_raised(self) -> bool:
+        """Earth Search says whether it took the 1000 off again, but for some items it says so wrongly."""
+        if self._baseline and self._baseline < RAISED_BASELINE:
+            return False
+        stated, parts = not self._property("boa_offset_applied"), [self.part_for(r) for r in SIX_BANDS]
+        if self.options.offset is not None or not all(parts):
+            return stated
+        counts = np.array([_thinned(part.glimpse()) for part in parts if part], np.float32)
+        bands = counts[:, counts.all(axis=0)] / STEPS
+        if bands.shape[1] < FEWEST_PIXELS:
+            return stated
+        if stated:
+            # Raised counts of swir2 stay near 1000 even over the blackest water.
+            wrong = has_doubled_offset(bands - RAISED_BY / STEPS) or np.mean(bands[5] < 0.04) > 0.001
+        else:
+            wrong = missed_offset(bands) == RAISED_BY / STEPS
+        if wrong:
+            taken, other = ("0", "-0.1") if stated else ("-0.1", "0")
+            warn(
+                f"The pixels of {self.name} contradict its item's boa_offset_applied, so an offset of "
+                f"{taken} was taken. If that is wrong, give --offset {other}."
+            )
+        return stated != bool(wrong)
+
     @cached_property
     def _raised_by(self) -> float:
         """Where no metadata file says: by the item, the name, and last the pixels."""
-        properties = self.found.properties
-        baseline = properties.get("s2:processing_baseline")
-        baseline = baseline or next((f"{n[:2]}.{n[2:]}" for n in re.findall(r"_N(\d{4})_", self.names)), None)
-        with suppress(ValueError):
-            if baseline:
-                return RAISED_BY * (float(baseline) >= RAISED_BASELINE)
+        if self._baseline:
+            return RAISED_BY * (self._baseline >= RAISED_BASELINE)
         if self.options.offset is not None:
             return 0
         # Correcting for haze pushes some dark pixels under 0 in the visible bands, but not in swir2.
@@ -189,12 +229,8 @@ class Sentinel(KnownProduct):
         steps = self._number(
             "BOA_QUANTIFICATION_VALUE", "QUANTIFICATION_VALUE", "L2A_BOA_QUANTIFICATION_VALUE"
         )
-        if any(
-            value is True
-            for key, value in self.found.properties.items()
-            if key.endswith(":boa_offset_applied")
-        ):
-            scaling = 1 / STEPS, 0.0
+        if self._property("boa_offset_applied") is not None:
+            scaling = 1 / STEPS, -RAISED_BY * self._left_raised / STEPS
         elif part.is_scaled:
             scaling = part.stored.scale, part.stored.offset
         elif steps:

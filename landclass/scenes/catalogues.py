@@ -1,0 +1,114 @@
+"""The public catalogues by name, and what their files need in order to be read."""
+
+import ipaddress
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.resources import files
+from typing import Any
+from urllib.parse import urlsplit
+
+from landclass.errors import InputError, listing, suggestion
+from landclass.geo.access import Address, Container
+from landclass.network import setting
+
+AZURE = ".blob.core.windows.net"
+PAYER = "AWS_REQUEST_PAYER"
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """The fields are explained in catalogues.toml. `pays` is the user's consent to be billed."""
+
+    name: str = ""
+    url: str = ""
+    token_url: str = ""
+    dem_url: str = ""
+    alternate: str = ""
+    accounts: list[str] = field(default_factory=list)
+    sensors: dict[str, str | list[str]] = field(default_factory=dict)
+    paid_buckets: dict[str, str] = field(default_factory=dict)
+    open_buckets: dict[str, str] = field(default_factory=dict)
+    pays: bool = False
+
+    def collections(self, sensors: list[str]) -> list[str]:
+        for sensor in sensors:
+            if sensor not in self.sensors:
+                raise InputError(
+                    f"{self.name} has no sensor '{sensor}'.{suggestion(sensor, self.sensors)} "
+                    f"Choose from {listing(self.sensors)}, or name its collections."
+                )
+        found = [self.sensors[sensor] for sensor in sensors]
+        return [name for own in found for name in ([own] if isinstance(own, str) else own)]
+
+    def address(self, url: str, asset: Mapping[str, Any] | None = None) -> Address:
+        """`asset` may say where its bucket is, and who pays."""
+        if not url.lower().startswith("s3:"):
+            return Address(url, self._container(url))
+        bucket, stated = urlsplit(url).netloc, asset or {}
+        paid, free = (
+            next((own[bucket] for own in known if bucket in own), None)
+            for known in (
+                [c.paid_buckets for c in presets().values()],
+                [c.open_buckets for c in presets().values()],
+            )
+        )
+        settings = (
+            {"AWS_REGION": str(region)} if (region := stated.get("storage:region") or paid or free) else {}
+        )
+        if paid or stated.get("storage:requester_pays") is True:
+            settings |= {PAYER: "requester", "AWS_NO_SIGN_REQUEST": "NO"}
+        elif free or stated.get("storage:requester_pays") is False:
+            settings["AWS_NO_SIGN_REQUEST"] = "YES"
+        return Address(url, None, settings)
+
+    def bare_address(self, url: str) -> Address:
+        """Of a URL that came with no item. It is signed if it must be, but nothing is paid unasked."""
+        address = self.address(url)
+        return Address(url) if is_billed(address) else address
+
+    def _container(self, url: str) -> Container | None:
+        parts = urlsplit(url)
+        host, folders = parts.hostname or "", parts.path.split("/")[1:-1]
+        # Azure's emulators and mirrors have the account in the path, since an IP address cannot hold it.
+        place = [host.removesuffix(AZURE), *folders] if host.endswith(AZURE) else folders * _is_numeric(host)
+        if parts.query or len(place) < 2:
+            return None
+        owners = [own for own in presets().values() if host.endswith(AZURE) and place[0] in own.accounts]
+        if not (service := self.token_url or next((own.token_url for own in owners), "")):
+            return None
+        usual = any(service == own.token_url for own in presets().values())
+        return Container((usual and setting("PC_SDK_SAS_URL")) or service, place[0], place[1])
+
+
+def _is_numeric(host: str) -> bool:
+    with suppress(ValueError):
+        return bool(ipaddress.ip_address(host))
+    return host == "localhost"
+
+
+@cache
+def presets() -> dict[str, Catalogue]:
+    tables = tomllib.loads(files(__package__).joinpath("catalogues.toml").read_text(encoding="utf-8"))
+    return {name: Catalogue(name, **table) for name, table in tables.items()}
+
+
+def preset(name: str) -> Catalogue:
+    if found := presets().get(name.strip().lower().replace(" ", "-").replace("_", "-")):
+        return found
+    raise InputError(
+        f"There is no catalogue '{name}'.{suggestion(name, presets())} Choose from {listing(presets())}, "
+        "or give any server's url."
+    )
+
+
+def catalogue_at(*urls: str) -> Catalogue:
+    """The preset that one of these addresses belongs to, or else a catalogue that needs nothing."""
+    known = (own for own in presets().values() for url in urls if f"{url}/".startswith(f"{own.url}/"))
+    return next(known, Catalogue())
+
+
+def is_billed(address: str) -> bool:
+    return PAYER in getattr(address, "settings", ())
