@@ -6,6 +6,7 @@ import typer
 
 from benchmarks.accuracy import accuracy
 from benchmarks.depth import depth
+from benchmarks.history import history
 from benchmarks.paper import paper
 from benchmarks.region import region
 from benchmarks.speed import speed
@@ -17,6 +18,6 @@ warnings.simplefilter("ignore", LandclassWarning)
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
 )
-for command in (speed, region, paper, accuracy, targets, water, depth):
+for command in (speed, region, paper, accuracy, targets, water, depth, history):
     app.command()(command)
 app()

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from landclass.agf.estimators import AGFBordersClassifier, AGFClassifier, AGFRegressor
     from landclass.api import (
         assess,
+        change,
         classify,
         info,
         mosaic,
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
         report,
         run,
         sample,
+        series,
         train,
+        waterline,
     )
     from landclass.model.trained import Model
 
@@ -33,6 +36,7 @@ __all__ = [
     "Model",
     "__version__",
     "assess",
+    "change",
     "classify",
     "info",
     "mosaic",
@@ -42,7 +46,9 @@ __all__ = [
     "report",
     "run",
     "sample",
+    "series",
     "train",
+    "waterline",
 ]
 
 

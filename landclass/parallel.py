@@ -1,6 +1,6 @@
 """Run a function over many items through dask, holding only the results in flight."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +22,15 @@ progress: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("progr
 MOST_DEFAULT_THREADS = 16
 
 
+def counting(title: str, items: Sequence[Item]) -> Iterator[Item]:
+    """The items, one after another, with progress shown."""
+    show = progress.get()
+    for done, item in enumerate(items, 1):
+        yield item
+        if show:
+            show(title, done, len(items))
+
+
 def _with_settings(settings: dict[str, str], work: Callable[[Item], Result], item: Item) -> Result:
     with borrowing(settings):
         return work(item)
@@ -37,6 +46,13 @@ class Runner:
     def __post_init__(self) -> None:
         if self.threads is not None and self.threads < 1:
             raise InputError(f"The number of threads must be at least 1, not {self.threads}.")
+
+    @property
+    def thread_count(self) -> int:
+        import dask
+        from dask.system import CPU_COUNT
+
+        return self.threads or dask.config.get("num_workers", None) or min(CPU_COUNT, MOST_DEFAULT_THREADS)
 
     def each(
         self,
@@ -69,16 +85,14 @@ class Runner:
         from concurrent.futures import ThreadPoolExecutor
 
         import dask.threaded
-        from dask.system import CPU_COUNT
 
         # dask is free to reorder tasks, but the writer's memory stays small only if tiles come in
         # order. So each task takes the next number when it starts.
         numbers = iter(range(count))
         context = copy_context()
         graph = {("item", n): (lambda: context.copy().run(task, next(numbers)),) for n in range(count)}
-        threads = self.threads or dask.config.get("num_workers", None) or min(CPU_COUNT, MOST_DEFAULT_THREADS)
         # Leaving the pool waits for running tasks, so nothing writes after a failure is reported.
-        with ThreadPoolExecutor(threads) as pool:
+        with ThreadPoolExecutor(self.thread_count) as pool:
             dask.threaded.get(graph, list(graph), pool=pool)
 
     def _on_cluster(

@@ -2,7 +2,11 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from glob import glob
+
+import pytest
 
 from tests.compatibility.surface import surface
 from tests.conftest import ROOT
@@ -12,12 +16,16 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
-def test_the_guides_commands_run(checkout, cli):
-    lines = "".join(blocks("guide.md", "sh")).splitlines()
-    assert len(lines) > 10
-    for line in lines:
-        cli(*(match for word in shlex.split(line)[1:] for match in (glob(word) if "*" in word else [word])))
-    assert (checkout / "out" / "demo" / "report.html").exists()
+@pytest.mark.parametrize(
+    ("page", "last"), [("guide.md", "demo/report.html"), ("time.md", "reservoir/lines.gpkg")]
+)
+def test_a_pages_commands_run(checkout, cli, page, last):
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *words = (
+            match for word in shlex.split(line) for match in (glob(word) if "*" in word else [word])
+        )
+        cli(*words) if program == "landclass" else subprocess.run([sys.executable, *words], check=True)
+    assert (checkout / "out" / last).exists()
 
 
 def test_the_python_examples_run(checkout, capsys):

@@ -11,6 +11,7 @@ from tests.conftest import ROOT
     ("name", "pictures", "printed"),
     [
         ("scene_to_map", 3, r"as classified: 0\.8.*by eye: (1\.0|0\.99)"),
+        ("reservoir", 3, r"observed_km2: median error [34]\d\.\d%.*estimated_km2: median error [012]\.\d%"),
         ("the_method", 2, r"refined: accuracy 0\.9.*correlation 0\.99"),
     ],
 )

@@ -15,6 +15,7 @@ IGNORED, UNSURE = -1, -2
 UNSURE_LABELS = {
     "?",
     "unsure",
+    "unseen",
     "unknown",
     "uncertain",
     "unclear",

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.models import CommandInfo
 
-from landclass.cli import console, inspection, mapping, regions
+from landclass.cli import console, history, inspection, mapping, regions
 from landclass.cli.options import repeat_dem_flag
 from landclass.errors import InputError, LandclassError
 from landclass.network import without_secrets
@@ -29,6 +29,9 @@ for command in (
     inspection.report,
     mapping.polygons,
     regions.mosaic,
+    history.series,
+    history.change,
+    history.waterline,
     regions.run,
     inspection.info,
 ):

@@ -122,5 +122,6 @@ def show_summary(summary: "MapSummary") -> None:
     if isinstance(summary, SceneSummary):
         print(
             f"Mapped {summary.clear:,} pixels, {summary.novel:.1%} of them novel. "
+            f"Clear share: {summary.clear_share:.1%}. "
             f"Masked: {tables.counted(summary.masked)}."
         )

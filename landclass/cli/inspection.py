@@ -70,6 +70,7 @@ def report(
     reference: Annotated[str | None, text("True classes, for accuracy.", "FILE")] = None,
     assessing: AssessOptions,
     confidence: Confidence = None,
+    series: Annotated[str | None, text("A CSV from 'landclass series', to chart.", "FILE")] = None,
     reading: SceneOptions,
     overwrite: Overwrite = False,
 ) -> None:
@@ -86,6 +87,7 @@ def report(
         confidence=confidence,
         reference=reference,
         assessing=assessing,
+        series=series,
     )
     console.show_files([output])
 

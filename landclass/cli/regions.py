@@ -62,11 +62,10 @@ def run(
     def tell(outcome: "Outcome") -> None:
         for message in outcome.result.warnings:
             console.warning(message)
-        print(
-            f"{outcome.name}: "
-            f"{(PLANNED if dry_run else DONE)[outcome.action]}{outcome.reason and ': '}{outcome.reason}",
-            flush=True,
-        )
+        clear = outcome.result.clear_share
+        detail = outcome.reason or ("" if clear is None else f"{clear:.1%} clear")
+        action = (PLANNED if dry_run else DONE)[outcome.action]
+        print(f"{outcome.name}: {action}{detail and ': '}{detail}", flush=True)
 
     job = Run.of(config, output, tell, threads=threads, overwrite=overwrite, dry_run=dry_run)
     job.go(scheduler)

@@ -213,7 +213,10 @@ def write_vector(batches: Iterable[geopandas.GeoDataFrame], path: Path, layer: s
         scratch = Path(folder, "layer.gpkg")
         try:
             for n, batch in enumerate(batches):
-                pyogrio.write_dataframe(batch, scratch, layer=layer, geometry_type=shape, append=n > 0)
+                # Only through Arrow does a date stay a date.
+                dated = any(isinstance(kind, pandas.ArrowDtype) for kind in batch.dtypes)
+                options = {"layer": layer, "geometry_type": shape, "use_arrow": dated}
+                pyogrio.write_dataframe(batch, scratch, **options, append=n > 0)
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             raise OSError(f"{error}; the disk may be full") from error
         shutil.copyfile(scratch, draft)

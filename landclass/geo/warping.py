@@ -2,6 +2,7 @@
 
 import numpy as np
 from affine import Affine
+from rasterio.enums import Resampling
 from rasterio.vrt import WarpedVRT
 
 from landclass.errors import InputError
@@ -43,11 +44,11 @@ def check_overlap(path: str, grid: Grid, name: str) -> None:
 
 
 @retried
-def read_on_grid(path: str, grid: Grid, *, exact: bool = True) -> np.ma.MaskedArray:
+def read_on_grid(path: str, grid: Grid, *, exact: bool = True, average: bool = False) -> np.ma.MaskedArray:
     """Every band, masked where the raster has no data. Pixels already on the grid are copied.
 
-    Others take their nearest neighbour. Without `exact`, positions are interpolated to within a
-    fiftieth of a pixel, which is several times faster but depends on the extent of `grid`.
+    Others take their nearest neighbour, or the `average`. Without `exact`, positions are interpolated to
+    within a fiftieth of a pixel, which is several times faster but depends on the extent of `grid`.
     """
     with open_raster(path) as dataset:
         own = Grid.of(dataset)
@@ -60,6 +61,7 @@ def read_on_grid(path: str, grid: Grid, *, exact: bool = True) -> np.ma.MaskedAr
             alpha = dataset.nodata is None
             rows, columns = grid.shape
             options = {"crs": grid.crs, "transform": grid.transform, "height": rows, "width": columns}
+            options["resampling"] = Resampling.average if average else Resampling.nearest
             with WarpedVRT(dataset, **options, add_alpha=alpha, tolerance=1e-9 if exact else 0.02) as warped:
                 if not alpha:
                     return warped.read(masked=True)

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from landclass.geo.grid import Window
 from landclass.maps import view
+from landclass.maps.footprint import Footprint, column_ends
 from landclass.maps.mapfile import Tags
 from landclass.maps.model_checks import check_fit, check_novelty
 from landclass.maps.options import MapOptions, WriteOptions
@@ -16,7 +18,7 @@ from landclass.maps.summary import SceneSummary
 from landclass.maps.tally import class_areas
 from landclass.maps.writer import TileResult, write_rasters
 from landclass.model.trained import Model, stored
-from landclass.scenes.quality import CLEAR, REASONS
+from landclass.scenes.quality import CLEAR, FILL, OUTSIDE, REASONS
 from landclass.scenes.scene import Scene
 from landclass.scenes.survey import all_masked_error
 
@@ -47,6 +49,15 @@ def tags_of(scene: Scene, model: Model, options: MapOptions) -> Tags:
     )
 
 
+class _Facts(NamedTuple):
+    """`counts` are the pixels of each reason, then the novel ones and all that were tested for that."""
+
+    window: Window
+    counts: np.ndarray
+    ends: np.ndarray
+    patch: view.Patch | None
+
+
 @dataclass(frozen=True)
 class _TileJob:
     scene: Scene
@@ -59,7 +70,11 @@ class _TileJob:
         novelty = self.predictor.novelty(tile.pick(*window.lattice(stride)).T)
         counts = np.array([*tile.reason_counts(), np.count_nonzero(novelty > 1), len(novelty)])
         patch = view.patch(self.scene, window, tile) if self.with_view else None
-        return TileResult(window, self.predictor(tile), (counts, patch))
+        return TileResult(
+            window,
+            self.predictor(tile),
+            _Facts(window, counts, column_ends(window, tile.reason, counts[FILL]), patch),
+        )
 
 
 def classify_scene(
@@ -76,12 +91,13 @@ def classify_scene(
     paths, tags = output_paths(folder, scene.name, predictor.kinds), tags_of(scene, model, options)
     rasters = {kind: tags.raster(kind, path, scene.grid, writing.min_area) for kind, path in paths.items()}
     totals = np.zeros(len(REASONS) + 2, np.int64)
-    reasons = totals[: len(REASONS)]
+    reasons, footprint = totals[: len(REASONS)], Footprint(scene.grid)
 
-    def take(facts: tuple[np.ndarray, view.Patch]) -> None:
-        totals[:] += facts[0]
-        if picture:
-            picture.add(facts[1])
+    def take(facts: _Facts) -> None:
+        totals[:] += facts.counts
+        footprint.add(facts.window, facts.ends)
+        if picture and facts.patch:
+            picture.add(facts.patch)
 
     def check() -> None:
         if not reasons[CLEAR]:
@@ -91,6 +107,8 @@ def classify_scene(
     tally = write_rasters("Classifying", scene.grid, rasters, tiles, writing, take, check)
     novel = float(totals[-2] / max(totals[-1], 1))
     check_novelty(scene, novel)
+    # All of an area of interest is wanted, whether or not the scene reaches it.
+    wanted = footprint.pixels if scene.area is None else reasons.sum() - reasons[OUTSIDE]
     return SceneSummary(
         scene=scene.name,
         date=scene.acquired,
@@ -100,6 +118,7 @@ def classify_scene(
         threshold=tags.threshold,
         classes=class_areas(model.classes, tally),
         clear=int(reasons[CLEAR]),
+        clear_share=round(float(reasons[CLEAR] / wanted), 4),
         masked={name: count for name, count in zip(REASONS[1:], reasons[1:].tolist(), strict=True) if count},
         novel=round(novel, 4),
         files=paths,

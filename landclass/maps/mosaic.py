@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -92,6 +93,11 @@ class _TileJob:
         return codes.winner_and_margin(scores)
 
 
+def is_mosaic(tags: Tags) -> bool:
+    """Of all of a run's scenes, or of one month or year."""
+    return re.fullmatch(rf"{NAME}(_\d{{4}}(-\d\d)?)?", tags.scene) is not None
+
+
 def _acquisition(tags: Tags) -> str | None:
     """Older maps have no such tag, but are named after their product."""
     identifier = find_identifier(tags.scene)
@@ -105,17 +111,31 @@ def open_members(paths: Sequence[str], folder: Path) -> list[MapFile]:
     others = [path for real, path in distinct if real not in earlier]
     if 0 < len(others) < len(distinct):
         warn(f"The mosaic in {folder} is the output of this command, so it is not one of its inputs.")
-    return [open_map(path, *SCORE_KINDS) for path in others or paths]
+    maps = [open_map(path, *SCORE_KINDS) for path in others or paths]
+    periods = [own for own in maps if is_mosaic(own.tags) and own.tags.scene != NAME]
+    if periods and not all(is_mosaic(own.tags) for own in maps):
+        warn("The mosaics of months or years repeat the scenes, so they are not among the inputs.")
+        return [own for own in maps if own not in periods]
+    return maps
 
 
 class Mosaic:
-    """With `own_thresholds`, one for each map, a map's R is shifted so that it keeps its own classes."""
+    """With `own_thresholds`, one for each map, a map's R is shifted so that it keeps its own classes.
+
+    The mosaic of a `period`, such as 2020 or 2020-06, is named after it and dated by its first day.
+    """
 
     def __init__(
-        self, maps: Sequence[MapFile], options: MosaicOptions, own_thresholds: Sequence[float] | None = None
+        self,
+        maps: Sequence[MapFile],
+        options: MosaicOptions,
+        own_thresholds: Sequence[float] | None = None,
+        period: str = "",
     ) -> None:
         self.maps, self.options = maps, options
         self.tags = self._shared_tags()
+        if period:
+            self.tags = replace(self.tags, scene=f"{NAME}_{period}", date=f"{period}-01-01"[:10])
         self.grid, self.area = common_grid([m.grid for m in maps], options.crs, options.resolution), None
         if options.aoi is not None:
             from landclass.geo.aoi import cut_to_area
@@ -191,8 +211,10 @@ class Mosaic:
         )
 
     def write(self, folder: Path, writing: WriteOptions, kinds: Sequence[str] | None = None) -> MapSummary:
-        paths = {kind: folder / f"{NAME}_{kind}.tif" for kind in kinds or self.kinds}
-        check_not_input(folder / f"{NAME}_{self.maps[0].kind}.tif", *(source.path for source in self.maps))
+        paths = {kind: folder / f"{self.tags.scene}_{kind}.tif" for kind in kinds or self.kinds}
+        check_not_input(
+            folder / f"{self.tags.scene}_{self.maps[0].kind}.tif", *(source.path for source in self.maps)
+        )
         rasters = {
             kind: self.tags.raster(kind, path, self.grid, writing.min_area) for kind, path in paths.items()
         }
@@ -204,7 +226,7 @@ class Mosaic:
         job = _TileJob(self.grid, self.tags, self.options.rule, self.area)
         tally = write_rasters("Mosaicking", self.grid, rasters, (job, items), writing)
         return MapSummary(
-            scene=f"{NAME} of {len(self.maps)} map{'s' * (len(self.maps) > 1)}, {self.grid}",
+            scene=f"{self.tags.scene} of {len(self.maps)} map{'s' * (len(self.maps) > 1)}, {self.grid}",
             threshold=self.tags.threshold,
             classes=class_areas(self.tags.classes, tally) if "class" in paths else [],
             files=paths,

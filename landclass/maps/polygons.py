@@ -27,7 +27,7 @@ def class_to_trace(source: MapFile, name: str | None) -> int:
     return code
 
 
-def _outlines(source: MapFile, code: int) -> Iterator[np.ndarray]:
+def outlines_of(source: MapFile, code: int) -> Iterator[np.ndarray]:
     """Whole patches in pixel coordinates. One that reaches a strip's end waits to be joined with the next."""
     rows, columns = source.grid.shape
     waiting = np.empty(0, object)
@@ -55,7 +55,7 @@ def _frame(outlines: np.ndarray, grid: Grid, name: str) -> geopandas.GeoDataFram
 def trace_polygons(source: MapFile, code: int) -> Iterator[geopandas.GeoDataFrame]:
     """Batches of patches joined by edges, with their areas in hectares. The last may be empty."""
     name, batch = source.tags.classes[code - 1], np.empty(0, object)
-    for outlines in _outlines(source, code):
+    for outlines in outlines_of(source, code):
         batch = np.concatenate([batch, outlines])
         if len(batch) >= 20_000:
             yield _frame(batch, source.grid, name)

@@ -35,3 +35,16 @@ class SceneSummary(MapSummary):
     masked: dict[str, int]
     novel: float
     reading: str | None = None
+    # Of the area of interest, or else of the scene's footprint.
+    clear_share: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChangeSummary(MapSummary):
+    """`doubtful_km2` is the part of unchanged whose class differs, but not surely."""
+
+    before: str
+    after: str
+    margin: float
+    unseen_km2: float
+    doubtful_km2: float

@@ -8,6 +8,8 @@ from landclass.errors import InputError, listing, suggestion
 from landclass.text import identity
 
 WATER = "water"
+# The classes of a change raster. Its 0 is unseen.
+CHANGES = ("unchanged", "gained", "lost")
 
 
 def look_alike(first: str, second: str) -> bool:

@@ -69,6 +69,7 @@ def report(
     assessment: Assessment | None = None,
     extra: Sequence[Table] = (),
     notes: Sequence[str] = (),
+    series: Any = None,
 ) -> None:
     """A caller that has the `views` or the `assessment` already gives those, not their sources."""
     check_suffix(output, "A report is a page or a picture", ".html", ".htm", ".png")
@@ -86,4 +87,4 @@ def report(
                 found.sibling("class") or found, reference, assessing or AssessOptions(), r_raster
             )
         overview = gather_overview(found, views or beside, r_raster)
-    write_report(output, overview, model, assessment, extra, [*notes, *warnings])
+    write_report(output, overview, model, assessment, extra, [*notes, *warnings], series)

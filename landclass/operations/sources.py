@@ -34,3 +34,26 @@ def map_from(source: Any, *kinds: str, codes: str | Mapping[Any, str] | None = N
         return ArrayMap.of(source, kinds[0])
     path = _one_file(os.fspath(source))
     return ForeignMap.of(path, codes) if codes and not find_map(path) else open_map(path, *kinds)
+
+
+def maps_from(sources: Any, kind: str) -> list[MapFile]:
+    """From paths, globs and Datasets, each of which may hold several dates."""
+    if isinstance(sources, MapFile):
+        return [sources]
+    if isinstance(sources, str | os.PathLike):
+        from landclass.scenes.locate import expand
+
+        return [open_map(path, kind) for path in expand(sources)]
+    if isinstance(sources, list | tuple):
+        if not sources:
+            raise InputError(f"No map was given. Give {kind} rasters, named like <scene>_{kind}.tif.")
+        return [found for source in sources for found in maps_from(source, kind)]
+    from landclass.scenes.user_arrays import time_of
+
+    time = time_of(sources) if hasattr(sources, "dims") else None
+    dates = (
+        [sources.isel({time.dims[0]: n}) for n in range(time.size)]
+        if time is not None and time.ndim
+        else [sources]
+    )
+    return [map_from(own, kind) for own in dates]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -26,6 +26,7 @@ from landclass.errors import InputError, first_problem, listing, suggestion
 from landclass.files import decode, read_bytes
 from landclass.geo.access import Address
 from landclass.geo.aoi import parse_box
+from landclass.history.options import AUTO, ChangeOptions, SeriesOptions, WaterlineOptions
 from landclass.maps.options import MapOptions, MosaicOptions, WriteOptions
 from landclass.network import is_remote, without_secrets
 from landclass.options import from_fields
@@ -196,6 +197,33 @@ class Assess(Section):
 @_keys_of(MosaicOptions, "threshold", "aoi")
 class Mosaic(Section):
     enabled: bool = True
+    every: Literal["month", "year"] | None = None
+
+
+def _zones(value: Any, info: ValidationInfo) -> Any:
+    return _existing(_beside_config(value, info)) if isinstance(value, str) and value != AUTO else value
+
+
+@_keys_of(SeriesOptions)
+class Series(Section):
+    zones: Annotated[str | None, BeforeValidator(_zones)] = None
+
+
+# A scene's name, or a day, month or year.
+Moment = Annotated[
+    str | None, BeforeValidator(lambda value: str(value) if type(value) in (int, date) else value)
+]
+
+
+@_keys_of(ChangeOptions)
+class Change(Section):
+    before: Moment = None
+    after: Moment = None
+
+
+@_keys_of(WaterlineOptions)
+class Waterline(Section):
+    pass
 
 
 @_keys_of(MapOptions, "method")
@@ -216,6 +244,9 @@ class Config(Section):
     read: Read = Read()
     mosaic: Mosaic = Mosaic()
     assess: Assess | None = None
+    series: Series | None = None
+    change: Change | None = None
+    waterline: Waterline | None = None
 
     @property
     def scene_options(self) -> SceneOptions:
@@ -250,7 +281,15 @@ class Config(Section):
             raise ValueError(f'dem = "{COPERNICUS}" is searched for in a catalogue; name one in [stac]')
         if self.assess and not self.mosaic.enabled:
             raise ValueError("[assess] tests the mosaic, which is turned off")
+        if self.mosaic.every and not self.mosaic.enabled:
+            raise ValueError("every asks for more mosaics, but [mosaic] is turned off")
         # Each of these checks its own values.
+        for group, table in (
+            (SeriesOptions, self.series),
+            (ChangeOptions, self.change),
+            (WaterlineOptions, self.waterline),
+        ):
+            _ = table and from_fields(group, vars(table))
         _ = self.scene_options, self.mosaic_options, self.writing, self.train and self.train.options
         return self
 

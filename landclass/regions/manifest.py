@@ -94,26 +94,42 @@ def _described(outcome: Outcome, dry_run: bool) -> dict[str, Any]:
     return head | {"status": "mapped", **details, "item": _item_name(outcome.name)}
 
 
+def _described_step(outcome: Outcome) -> dict[str, Any]:
+    if outcome.action == FAIL:
+        return {"name": outcome.name, "status": "failed", "reason": outcome.reason}
+    return {"name": outcome.name, "status": "written", **outcome.result.to_json()}
+
+
 def _item_name(name: str) -> str:
     return f"{name}_item.json"
 
 
-def manifest_of(scenes: Sequence[Outcome], mosaic: Outcome | None, dry_run: bool = False) -> dict[str, Any]:
+def manifest_of(
+    scenes: Sequence[Outcome], mosaic: Outcome | None, over_time: Sequence[Outcome], dry_run: bool = False
+) -> dict[str, Any]:
     return {
         "format": "landclass-manifest",
         "format_version": MANIFEST_FORMAT,
         "landclass_version": __version__,
         "scenes": [_described(outcome, dry_run) for outcome in scenes],
         "mosaic": mosaic and _described(mosaic, dry_run),
+        "over_time": [_described_step(outcome) for outcome in over_time],
     }
 
 
 def write_manifest(
-    scenes: Sequence[Outcome], mosaic: Outcome | None, maps: dict[str, MapFile], ledger: Ledger
+    scenes: Sequence[Outcome],
+    mosaic: Outcome | None,
+    over_time: Sequence[Outcome],
+    maps: dict[str, MapFile],
+    ledger: Ledger,
 ) -> list[Path]:
     """`maps` holds the R or value raster of each outcome that has one. Returns the manifest and the table."""
     made = {o.name: o.result.summary for o in (*scenes, mosaic) if o and o.result.summary}
-    manifest, summaries = manifest_of(scenes, mosaic), [ledger.folder / MANIFEST, ledger.folder / AREAS]
+    manifest, summaries = (
+        manifest_of(scenes, mosaic, over_time),
+        [ledger.folder / MANIFEST, ledger.folder / AREAS],
+    )
     items = {name: ledger.folder / _item_name(name) for name in made}
     key = fingerprint(manifest, [stamp(source.path) for source in maps.values()])
     if ledger.finished("catalogue", key):
@@ -128,11 +144,17 @@ def write_manifest(
         )
         write_text(path, json.dumps(_item(name, made[name], maps[name], own), indent=1))
     rows = [
-        (name, day, row.name, row.pixels, row.area_km2, row.expected_km2)
-        for day, name in sorted((str(o.result.date or ""), o.name) for o in scenes if o.name in made)
+        (name, day, row.name, row.pixels, row.area_km2, row.expected_km2, clear)
+        for day, name, clear in sorted(
+            (str(o.result.date or ""), o.name, o.result.clear_share) for o in scenes if o.name in made
+        )
         for row in made[name].classes
     ]
-    write_csv(ledger.folder / AREAS, ("scene", "date", "class", "pixels", "area_km2", "expected_km2"), rows)
+    write_csv(
+        ledger.folder / AREAS,
+        ("scene", "date", "class", "pixels", "area_km2", "expected_km2", "clear_share"),
+        rows,
+    )
     write_text(ledger.folder / MANIFEST, json.dumps(manifest, indent=1))
     ledger.finish("catalogue", [*summaries, *items.values()], key, StepResult())
     return summaries

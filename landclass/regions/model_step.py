@@ -87,6 +87,10 @@ def _trained(
 def _check(model: Model, config: Config) -> None:
     if config.assess and not model.classes:
         raise InputError("[assess] tests classes, but this model retrieves a value. Leave it out.")
+    if (config.series or config.change or config.waterline) and len(model.classes) != 2:
+        raise InputError(
+            "[series], [change] and [waterline] need a model of two classes. Train with positive."
+        )
     for name in ["", *config.thresholds]:
         config.map_options(name).kinds(len(model.classes))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from landclass.maps.summary import MapSummary, SceneSummary
+from landclass.maps.summary import ChangeSummary, MapSummary, SceneSummary
 from landclass.results import as_json
 
 TRAIN, MAP, RECALIBRATE, WRITE = "train", "map", "recalibrate", "write"
@@ -27,6 +27,10 @@ class StepResult:
     time: datetime.time | None = None
     # What a dry run expects to fetch.
     remote_bytes: int | None = None
+
+    @property
+    def clear_share(self) -> float | None:
+        return self.summary.clear_share if isinstance(self.summary, SceneSummary) else None
 
     def to_json(self) -> dict[str, Any]:
         """One flat object, with files by their names in the run's folder."""
@@ -49,11 +53,12 @@ class StepResult:
         if "classes" not in content:
             return result
         files = {kind: folder / name for kind, name in content["files"].items()}
-        kind = _SCENE if "model" in content else _MOSAIC
+        kind = _SCENE if "model" in content else _CHANGE if "margin" in content else _MOSAIC
         return replace(result, summary=kind.validate_python(content | {"files": files}))
 
 
 _RESULT, _SCENE, _MOSAIC = TypeAdapter(StepResult), TypeAdapter(SceneSummary), TypeAdapter(MapSummary)
+_CHANGE = TypeAdapter(ChangeSummary)
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,21 @@
 """Train if asked, map every scene, mosaic and report, doing only what is not done yet."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from landclass.errors import InputError, LandclassError, listing, suggestion
+from landclass.errors import InputError, LandclassError, listing, suggestion, warn
 from landclass.maps.mapfile import MapFile, open_map
 from landclass.maps.mosaic import SCORE_KINDS
 from landclass.maps.options import WriteOptions
 from landclass.model.trained import Model
 from landclass.regions import mosaic_step
 from landclass.regions.cluster import connect
+from landclass.regions.comparability import comparability_warning
 from landclass.regions.config import Config, load_config
 from landclass.regions.forecast import Forecast, check_accounts, forecast
+from landclass.regions.history_step import history_steps
 from landclass.regions.inventory import Entry, distinct, find_entries
 from landclass.regions.ledger import Ledger
 from landclass.regions.manifest import write_manifest
@@ -43,6 +45,8 @@ class Run:
     dry_run: bool = False
     scenes: list[Outcome] = field(default_factory=list)
     mosaic: Outcome | None = None
+    # The mosaics of months or years, the series, the change and the waterlines.
+    over_time: list[Outcome] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     forecast: Forecast | None = None
     _notes: list[str] = field(default_factory=list)
@@ -93,6 +97,9 @@ class Run:
                 f"{len(failed)} of {len(self.scenes)} scenes failed. "
                 f"Mend them and run again; the rest are kept.{reasons}"
             )
+        for outcome in self.over_time:
+            if outcome.action == FAIL:
+                raise InputError(f"The scenes are mapped, but there is no {outcome.name}. {outcome.reason}")
         if all(outcome.action == SKIP for outcome in self.scenes):
             raise InputError(
                 "Every scene was skipped, so there is no map. Widen the dates, the area or max_cloud."
@@ -134,21 +141,39 @@ class Run:
         self.scenes = [done[entry.name] for entry in entries]
         self._notes += [warning for outcome in self.scenes for warning in outcome.result.warnings]
 
+    def _over_time(self, maps: list[MapFile]) -> Iterator[Outcome]:
+        for period, own in mosaic_step.by_period(maps, self.config.mosaic.every).items():
+            yield mosaic_step.make_mosaic(self.config, own, self.ledger, self.writing, period)
+        if maps:
+            yield from history_steps(self.config, maps, self.ledger, self.writing)
+
     def _finish(self, model: Model | None) -> None:
         config, maps = self.config, _scores_of(self.scenes)
+        members = list(maps.values())
+        if doubt := comparability_warning(self.scenes, maps, bool(config.series)):
+            self._notes.insert(0, doubt)
+            warn(doubt)
         try:
-            if maps and config.mosaic.enabled:
-                self.mosaic = mosaic_step.make_mosaic(config, list(maps.values()), self.ledger, self.writing)
+            if members and config.mosaic.enabled:
+                self.mosaic = mosaic_step.make_mosaic(config, members, self.ledger, self.writing)
                 maps |= _scores_of([self.mosaic])
                 self._announce(self.mosaic)
+            for outcome in self._over_time(members):
+                self.over_time.append(outcome)
+                self._announce(outcome)
         finally:
-            self.files += write_manifest(self.scenes, self.mosaic, maps, self.ledger)
+            self.files += write_manifest(self.scenes, self.mosaic, self.over_time, maps, self.ledger)
+        self.files += [
+            self.ledger.folder / o.name for o in self.over_time if "." in o.name and o.action != FAIL
+        ]
         # A report shows classes, and a retrieval has none.
         if self.mosaic and (config.report or config.assess) and (model is None or model.classes):
             failed = [outcome.name for outcome in self.scenes if outcome.action == FAIL]
             missing = [f"These scenes failed and are not in the map: {listing(failed)}."] if failed else []
             notes = missing + list(dict.fromkeys(self._notes))
             notes = notes[:10] + [f"{len(notes) - 10} more warnings are in the manifest."] * (len(notes) > 10)
-            report, files = mosaic_step.make_report(config, self.scenes, model, notes, self.ledger)
+            report, files = mosaic_step.make_report(
+                config, self.scenes, model, notes, self.ledger, self.over_time
+            )
             self.files += files
             self.tell(report)

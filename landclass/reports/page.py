@@ -6,6 +6,7 @@ import shlex
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -51,6 +52,15 @@ def _command(overview: Overview, output: Path) -> dict[str, str]:
     }
 
 
+def _series(source: Any) -> dict[str, Any]:
+    from landclass.reports.series import MOST_ZONES, largest_zones, read_series
+
+    table = read_series(source)
+    count = table["zone"].nunique()
+    note = f"The {MOST_ZONES} largest of {count:,} zones. " if count > MOST_ZONES else ""
+    return {"chart": _text(pictures.series_svg(largest_zones(table))), "note": note}
+
+
 def write_report(
     output: Path,
     overview: Overview,
@@ -58,6 +68,7 @@ def write_report(
     assessment: Assessment | None = None,
     extra: Sequence[tables.Table] = (),
     warnings: Sequence[str] = (),
+    series: Any = None,
 ) -> None:
     """A name that ends in .png gets a picture of the map alone."""
     if output.suffix.lower() == ".png":
@@ -95,6 +106,7 @@ def write_report(
         background=_text(pictures.background_png(overview)),
         areas=tables.areas(class_areas(tags.classes, overview.tally)),
         extra=extra,
+        series=series is not None and _series(series),
         spectra=model and _text(pictures.spectra_svg(model, tags)),
         training=model and tables.training(model),
         accuracy=assessment and tables.accuracy(assessment),

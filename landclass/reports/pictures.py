@@ -1,7 +1,7 @@
 """Figures, as the bytes of image files."""
 
 import io
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
@@ -14,6 +14,9 @@ from landclass.maps.codes import as_float
 from landclass.maps.mapfile import Tags
 from landclass.model.trained import Model, stored
 from landclass.reports.overview import Overview
+
+if TYPE_CHECKING:
+    import pandas
 
 MASKED = (128, 128, 128)
 # Class names are the user's text, not formulas.
@@ -97,6 +100,33 @@ def spectra_svg(model: Model, tags: Tags) -> bytes:
         axes.set_xticks(range(0, len(file.bands), step), file.bands[::step])
         axes.set_ylabel("reflectance" if file.units == "reflectance" else "value")
         figure.legend(lines.values(), lines, loc="outside right upper", frameon=False)
+        return _saved(figure, "svg")
+
+
+def series_svg(table: "pandas.DataFrame") -> bytes:
+    """A panel for each zone: the estimate with its interval, and what was observed."""
+    zones = list(table.groupby("zone", sort=False))
+    with matplotlib.rc_context(PLAIN_TEXT | {"date.converter": "concise"}):
+        figure = Figure((8, 0.6 + 2.1 * len(zones)), layout="constrained")
+        for (name, own), (axes,) in zip(
+            zones, figure.subplots(len(zones), sharex=True, squeeze=False), strict=True
+        ):
+            days, known = own["date"].to_numpy("datetime64[D]"), own["estimated_km2"].notna().to_numpy()
+            middle, low, high = (
+                own[f"{part}_km2"].to_numpy()[known] for part in ("estimated", "low", "high")
+            )
+            axes.vlines(
+                days[known],
+                low,
+                high,
+                color="#7fb0e0",
+                linewidth=4 if len(days) < 80 else 1,
+                label="95% interval",
+            )
+            axes.plot(days[known], middle, ".-", color="#1f69c4", linewidth=1, label="estimated")
+            axes.plot(days, own["observed_km2"], "x", color="#8a5a00", markersize=4, label="observed")
+            axes.set(title=f"Zone {name}", ylabel="km²", ylim=(0, None))
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
         return _saved(figure, "svg")
 
 

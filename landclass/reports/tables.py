@@ -1,13 +1,13 @@
 """Results as tables of text, which the command line and the report both show."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from landclass.errors import listing
 
 if TYPE_CHECKING:
     from landclass.accuracy.results import Assessment, Scores, ThresholdChoice
-    from landclass.maps.summary import ClassArea
+    from landclass.maps.summary import ChangeSummary, ClassArea
     from landclass.model.trained import Model
 
 
@@ -45,6 +45,32 @@ def areas(classes: list["ClassArea"]) -> Table:
         for row in classes
     ]
     return Table("", ("class", "code", "pixels", "km2", "share", "expected km2")[: len(rows[0])], rows)
+
+
+def series(table: Any, most: int) -> Table:
+    """The first rows of a series."""
+
+    def km2(value: float) -> str:
+        return "-" if value != value else f"{value:,.3f}"
+
+    rows = [
+        (
+            row.zone,
+            row.date,
+            f"{row.clear_share:.1%}",
+            *map(km2, (row.observed_km2, row.estimated_km2, row.low_km2, row.high_km2)),
+        )
+        for row in table.head(most).itertuples()
+    ]
+    title = f"The first {most} of {len(table):,} rows" if len(table) > most else ""
+    return Table(title, ("zone", "date", "clear", "observed km2", "estimated km2", "95% from", "to"), rows)
+
+
+def change(summary: "ChangeSummary") -> Table:
+    rows = [(own.name, str(own.code), f"{own.area_km2:,.3f}") for own in summary.classes]
+    rows.insert(1, ("  of which doubtful", "-", f"{summary.doubtful_km2:,.3f}"))
+    title = summary.scene[0].upper() + summary.scene[1:]
+    return Table(title, ("class", "code", "km2"), [*rows, ("unseen", "0", f"{summary.unseen_km2:,.3f}")])
 
 
 def training(model: "Model", most_features: int | None = None) -> list[Table]:

@@ -85,6 +85,8 @@ class Scene(ABC):
     # Azimuth and elevation in degrees.
     sun: tuple[float, float] | None = None
     relief: "Relief | None" = None
+    # The area of interest, in pixels.
+    area: Any = None
 
     @property
     @abstractmethod
@@ -127,7 +129,6 @@ class FileScene(Scene):
     options: SceneOptions = field(default_factory=SceneOptions)
     # Cutting to an area of interest moves the grid's corner to `origin` in the files.
     origin: tuple[int, int] = (0, 0)
-    area: Any = None
 
     @property
     def block(self) -> tuple[int, int]:

@@ -1,26 +1,22 @@
-"""The Python functions: one for each command, with its options as keywords.
+"""Functions that open a scene, or make a model or a map."""
 
-Each gathers its keywords into groups of options, and calls the operation that the command calls. The
-examples run in a checkout, on its simulated coast.
-"""
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas
 import xarray
 
-from landclass.accuracy.options import AssessOptions, ReferenceOptions
-from landclass.errors import InputError, warn
+from landclass.accuracy.options import ReferenceOptions
+from landclass.api.keywords import as_list, as_path, write_options
+from landclass.errors import warn
 from landclass.files import PathLike
 from landclass.maps import datasets
 from landclass.maps.mapfile import open_map
-from landclass.maps.options import MapOptions, MosaicOptions, WriteOptions
+from landclass.maps.options import MapOptions
 from landclass.model.trained import Model
 from landclass.operations.classify import Classification
 from landclass.options import from_fields
-from landclass.results import as_json
 from landclass.scenes.arrays import array_of_scene
 from landclass.scenes.locate import load_scene
 from landclass.scenes.options import SceneKeywords, SceneOptions
@@ -28,23 +24,6 @@ from landclass.training.options import MAX_SAMPLES, RULE_NOTE, Positive, TrainOp
 
 if TYPE_CHECKING:
     import geopandas
-
-    from landclass.regions.outcome import Outcome
-
-
-def _path(path: PathLike | None) -> Path | None:
-    return None if path is None else Path(path)
-
-
-def _as_list(scenes: Any) -> Sequence[Any]:
-    return scenes if isinstance(scenes, list | tuple) else [] if scenes is None else [scenes]
-
-
-def _write_options(given: dict[str, Any]) -> WriteOptions:
-    asked = any(given.get(name) for name in ("min_area", "cog", "report")) or given["compress"] != "deflate"
-    if asked and given["output"] is None:
-        raise InputError("min_area, compress, cog and report apply to files. Give output= too.")
-    return from_fields(WriteOptions, given)
 
 
 def open_scene(path: Any, **options: Unpack[SceneKeywords]) -> xarray.DataArray:
@@ -168,7 +147,7 @@ def train(
     from landclass.operations.train import train
 
     training = from_fields(TrainOptions, locals())
-    return train(_as_list(scenes), labels, training, SceneOptions(**options), _path(output), overwrite)
+    return train(as_list(scenes), labels, training, SceneOptions(**options), as_path(output), overwrite)
 
 
 def classify(
@@ -227,7 +206,7 @@ def classify(
     >>> landclass.classify("sample_scenes/coast", threshold=-0.8, output="out/wet").attrs["classes"]
     ['land', 'water']
     """
-    writing = _write_options(locals())
+    writing = write_options(locals())
     mapping, reading = from_fields(MapOptions, locals()), SceneOptions(**options)
 
     def mapped(one: Any) -> xarray.Dataset:
@@ -308,12 +287,12 @@ def recalibrate(
     """
     from landclass.operations.recalibrate import recalibrate
 
-    writing, matching = _write_options(locals()), from_fields(ReferenceOptions, locals())
+    writing, matching = write_options(locals()), from_fields(ReferenceOptions, locals())
 
     def decided(one: Any) -> xarray.Dataset:
         done = recalibrate(
             one,
-            _path(output),
+            as_path(output),
             writing,
             threshold=threshold,
             weights=weights,
@@ -327,90 +306,6 @@ def recalibrate(
 
     # One file or one reference suits one date.
     return decided(source) if output or reference is not None else datasets.for_each_date(source, decided)
-
-
-def assess(
-    source: PathLike | xarray.Dataset,
-    reference: Any,
-    *,
-    field: str | None = None,
-    positive: Positive = None,
-    layer: str | None = None,
-    labels_crs: Any = None,
-    codes: str | Mapping[Any, str] | None = None,
-    probability_sample: bool = False,
-    confidence: PathLike | None = None,
-) -> dict[str, Any]:
-    """Measure a map's accuracy. The result is what `landclass assess --json` prints.
-
-    Parameters
-    ----------
-    source : path or Dataset
-        A class raster, or the result of `classify`.
-    reference : path or GeoDataFrame
-        The true classes, vector or raster. Labels are matched to classes by name.
-    field : str, optional
-        The field that holds the labels, if several could.
-    positive : str, int or list, optional
-        The reference's label for the map's positive class, where the names differ.
-    layer : str, optional
-        The layer that holds the features, if the file has several.
-    labels_crs : optional
-        The features' CRS, such as "EPSG:32631", if the file does not say.
-    codes : dict or str, optional
-        Pairs labels with classes, as in {1: "water", 0: "land"}. Other labels are left out.
-    probability_sample : bool
-        Says that the points were drawn at random, overall or within the map's classes, so that areas
-        can be estimated. Points from `sample` say so themselves.
-    confidence : path, optional
-        The map's R raster, if it does not lie beside the class raster.
-
-    Examples
-    --------
-    >>> result = landclass.classify("sample_scenes/coast", threshold=-0.8)
-    >>> landclass.assess(result, "sample_scenes/coast_reference.geojson")["accuracy"] > 0.9
-    True
-    """
-    from landclass.operations.assess import assess
-
-    return as_json(assess(source, reference, from_fields(AssessOptions, locals()), confidence))
-
-
-def sample(
-    source: PathLike | xarray.Dataset,
-    output: PathLike | None = None,
-    *,
-    per_class: int = 100,
-    seed: int = 0,
-    codes: str | Mapping[Any, str] | None = None,
-    overwrite: bool = False,
-) -> "geopandas.GeoDataFrame":
-    """Draw a stratified random sample of points. Fill in their "reference" column for `assess`.
-
-    Parameters
-    ----------
-    source : path or Dataset
-        A class raster, or the result of `classify`.
-    output : path, optional
-        Also writes the points, as a GeoPackage or a CSV by its name.
-    per_class : int
-        The points in each class. Four times as many halve the intervals.
-    seed : int
-        The same seed gives the same points.
-    codes : dict or str, optional
-        What the values of another tool's map mean, as in {1: "land", 2: "water"}.
-    overwrite : bool
-        Replaces the output if it exists.
-
-    Examples
-    --------
-    >>> result = landclass.classify("sample_scenes/coast")
-    >>> len(landclass.sample(result, per_class=50))
-    100
-    """
-    from landclass.operations.assess import sample
-
-    return sample(source, _path(output), per_class, seed, overwrite, codes)[0]
 
 
 def polygons(
@@ -442,205 +337,5 @@ def polygons(
     from landclass.operations.polygons import polygons
 
     return pandas.concat(
-        polygons(source, _path(output), class_, overwrite, keep=True).batches, ignore_index=True
+        polygons(source, as_path(output), class_, overwrite, keep=True).batches, ignore_index=True
     )
-
-
-def report(
-    source: PathLike | xarray.Dataset,
-    output: PathLike,
-    *,
-    scene: Any = None,
-    model: Model | PathLike | None = None,
-    reference: Any = None,
-    field: str | None = None,
-    positive: Positive = None,
-    layer: str | None = None,
-    labels_crs: Any = None,
-    codes: str | Mapping[Any, str] | None = None,
-    probability_sample: bool = False,
-    confidence: PathLike | None = None,
-    overwrite: bool = False,
-    **options: Unpack[SceneKeywords],
-) -> Path:
-    """Write an HTML report of a map, or a PNG picture, and return its path.
-
-    Parameters
-    ----------
-    source : path or Dataset
-        A class or R raster, or the result of `classify`.
-    output : path
-        Ends in .html for a report, or in .png for a picture.
-    scene : optional
-        The scene for the false-colour view, or a list of them for a mosaic.
-    model : Model or path, optional
-        Adds the class spectra and the label audit. The default is the one beside the map.
-    reference : path or GeoDataFrame, optional
-        True classes, for the accuracy.
-    field : str, optional
-        The field that holds the labels, if several could.
-    positive : str, int or list, optional
-        The reference's label for the map's positive class, where the names differ.
-    layer : str, optional
-        The layer that holds the features, if the file has several.
-    labels_crs : optional
-        The features' CRS, such as "EPSG:32631", if the file does not say.
-    codes : dict or str, optional
-        Pairs labels with classes, as in {1: "water", 0: "land"}. Other labels are left out.
-    probability_sample : bool
-        Says that the points were drawn at random, overall or within the map's classes, so that areas
-        can be estimated. Points from `sample` say so themselves.
-    confidence : path, optional
-        The map's R raster, if it does not lie beside the class raster.
-    overwrite : bool
-        Replaces the output if it exists.
-    **options
-        How to read the scene: see `open_scene`.
-
-    Examples
-    --------
-    >>> result = landclass.classify("sample_scenes/coast")
-    >>> landclass.report(result, "out/coast.png", scene="sample_scenes/coast").name
-    'coast.png'
-    """
-    from landclass.operations.report import report
-
-    report(
-        source,
-        Path(output),
-        overwrite,
-        model=model,
-        scenes=_as_list(scene),
-        reading=SceneOptions(**options),
-        confidence=confidence,
-        reference=reference,
-        assessing=from_fields(AssessOptions, locals()),
-    )
-    return Path(output)
-
-
-def mosaic(
-    sources: PathLike | Sequence[PathLike],
-    output: PathLike,
-    *,
-    rule: str = "mean",
-    threshold: float | None = None,
-    crs: str | None = None,
-    resolution: float | None = None,
-    aoi: PathLike | Sequence[float] | None = None,
-    min_area: float = 0.0,
-    compress: str = "deflate",
-    cog: bool = False,
-    threads: int | None = None,
-    overwrite: bool = False,
-) -> xarray.Dataset:
-    """Join maps into one. The Dataset reads the files, and also holds "looks" and the "frequency" of water.
-
-    Parameters
-    ----------
-    sources : path or list
-        R rasters, or the value rasters of a retrieval, or globs of them.
-    output : path
-        The folder to write to.
-    rule : str
-        Where maps overlap: their "mean", the most "confident", or the "latest".
-    threshold : float, optional
-        The default is the one that the maps share, or else 0.
-    crs : str, optional
-        The default is that of most of the maps.
-    resolution : float, optional
-        The pixel size, in that CRS's units.
-    aoi : path or tuple, optional
-        Only this area: a vector file, or (west, south, east, north).
-    min_area : float
-        Merges patches under this many hectares into their neighbours, in the class raster.
-    compress : str
-        "deflate", "zstd", "lzw" or "none".
-    cog : bool
-        Writes cloud-optimised GeoTIFFs.
-    threads : int, optional
-        The default is one for each core, up to 16.
-    overwrite : bool
-        Replaces outputs that exist.
-
-    Examples
-    --------
-    >>> _ = landclass.classify("sample_scenes/coast", output="out/maps")
-    >>> sorted(landclass.mosaic("out/maps/*_R.tif", "out/region").data_vars)
-    ['R', 'class', 'frequency', 'looks']
-    """
-    from landclass.operations.mosaic import plan_mosaic
-
-    planned = plan_mosaic(sources, Path(output), from_fields(MosaicOptions, locals()))
-    return datasets.dataset_of_files(planned.write(Path(output), _write_options(locals())).files)
-
-
-def run(
-    config: PathLike,
-    output: PathLike | None = None,
-    *,
-    scheduler: str | None = None,
-    dry_run: bool = False,
-    threads: int | None = None,
-    overwrite: bool = False,
-) -> dict[str, Any]:
-    """Map a region from its config, doing only what is not done yet, and return its manifest.
-
-    If scenes fail, the others are still mapped and kept, and then an error lists the failures.
-
-    Parameters
-    ----------
-    config : path
-        The region's TOML file.
-    output : path, optional
-        The folder to write to, instead of the config's.
-    scheduler : str, optional
-        The address of a dask.distributed cluster to work on.
-    dry_run : bool
-        Writes nothing. Scenes that a run would work on have the status "planned", and "forecast" gives
-        their number and about how many bytes will be fetched.
-    threads : int, optional
-        The default is one for each core, up to 16.
-    overwrite : bool
-        Also replaces files that no run wrote.
-
-    Examples
-    --------
-    >>> landclass.run("configs/demo.toml")["scenes"][0]["status"]
-    'mapped'
-    """
-    from landclass.regions.manifest import manifest_of
-    from landclass.regions.run import Run
-
-    def tell(outcome: "Outcome") -> None:
-        for message in outcome.result.warnings:
-            warn(message)
-
-    job = Run.of(Path(config), _path(output), tell, threads=threads, overwrite=overwrite, dry_run=dry_run)
-    job.go(scheduler)
-    job.raise_failures()
-    if not job.config.model and not job.config.train:
-        warn(RULE_NOTE)
-    planned = {"forecast": as_json(job.forecast)} if job.forecast else {}
-    return manifest_of(job.scenes, job.mosaic, dry_run) | planned
-
-
-def info(path: Any, **options: Unpack[SceneKeywords]) -> dict[str, Any]:
-    """Describe a scene, a model, a map or labels. The result is what `landclass info --json` prints.
-
-    Parameters
-    ----------
-    path
-        A model or a map, as a file or an object; or anything that `open_scene` takes or returns.
-    **options
-        How to read the scene: see `open_scene`.
-
-    Examples
-    --------
-    >>> landclass.info("sample_scenes/coast")["sensor"]
-    'Landsat 7 ETM+'
-    """
-    from landclass.operations.info import info
-
-    facts = info(path, SceneOptions(**options))
-    return facts.info() if isinstance(facts, Model) else as_json(facts)

@@ -1,0 +1,27 @@
+"""The Python functions: one for each command, with its options as keywords.
+
+Each gathers its keywords into groups of options, and calls the operation that the command calls. The
+examples run in a checkout, on its simulated coast.
+"""
+
+from landclass.api.history import change, series, waterline
+from landclass.api.inspection import assess, info, report, sample
+from landclass.api.mapping import classify, open_scene, polygons, recalibrate, train
+from landclass.api.regions import mosaic, run
+
+__all__ = [
+    "assess",
+    "change",
+    "classify",
+    "info",
+    "mosaic",
+    "open_scene",
+    "polygons",
+    "recalibrate",
+    "report",
+    "run",
+    "sample",
+    "series",
+    "train",
+    "waterline",
+]

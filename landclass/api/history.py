@@ -1,0 +1,160 @@
+"""Functions for water over time."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas
+import xarray
+
+from landclass.api.keywords import as_path, write_options
+from landclass.files import PathLike
+from landclass.history.options import ChangeOptions, SeriesOptions, WaterlineOptions
+from landclass.maps import datasets
+from landclass.options import from_fields
+from landclass.parallel import Runner
+
+if TYPE_CHECKING:
+    import geopandas
+
+
+def series(
+    sources: Any,
+    output: PathLike | None = None,
+    *,
+    zones: Any = None,
+    field: str | None = None,
+    layer: str | None = None,
+    threshold: float | None = None,
+    min_area: float = 1.0,
+    threads: int | None = None,
+    overwrite: bool = False,
+) -> pandas.DataFrame:
+    """Give each zone's water area on each date, with an estimate through cloud and its 95% interval.
+
+    The table has the columns of the CSV. The estimate is NaN where too little shore shows.
+
+    Parameters
+    ----------
+    sources : path, Dataset or list
+        Dated R rasters, globs of them, or results of `classify`. Those of one day are one look.
+    output : path, optional
+        Also writes the table to this CSV, and water bodies that were found to a GeoPackage beside it.
+    zones : path or GeoDataFrame, optional
+        Polygons; or a frequency raster or "auto", to find water bodies. The default is the whole extent.
+    field : str, optional
+        The field that names the zones.
+    layer : str, optional
+        The layer of the zones, if the file has several.
+    threshold : float, optional
+        Counts the pixels whose R exceeds this. The default adds up the expected wet shares.
+    min_area : float
+        The smallest water body to find, in hectares.
+    threads : int, optional
+        The default is one for each core, up to 16.
+    overwrite : bool
+        Replaces outputs that exist.
+
+    Examples
+    --------
+    >>> result = landclass.classify("sample_scenes/coast")
+    >>> landclass.series(result)[["zone", "date"]].values.tolist()
+    [['all', '2008-07-15']]
+    """
+    from landclass.operations.history import series
+
+    return series(
+        sources, as_path(output), from_fields(SeriesOptions, locals()), Runner(threads), overwrite
+    ).table
+
+
+def change(
+    before: PathLike | xarray.Dataset,
+    after: PathLike | xarray.Dataset,
+    output: PathLike,
+    *,
+    threshold: float | None = None,
+    margin: float = 0.5,
+    min_area: float = 0.0,
+    compress: str = "deflate",
+    cog: bool = False,
+    threads: int | None = None,
+    overwrite: bool = False,
+) -> xarray.Dataset:
+    """Map where water was gained and lost. "class" is 0 for unseen, then unchanged, gained and lost.
+
+    The areas are in attrs, as "gained_km2" and so on.
+
+    Parameters
+    ----------
+    before, after : path or Dataset
+        The R rasters of two scenes or mosaics, or results of `classify`.
+    output : path
+        The folder in which change_class.tif is written.
+    threshold : float, optional
+        Water is where R exceeds this. The default is each map's own threshold.
+    margin : float
+        How sure both dates must be of a change, from 0 to 1. At 0.5 the odds are 3 to 1.
+    min_area : float
+        Merges patches under this many hectares into their neighbours.
+    compress : str
+        "deflate", "zstd", "lzw" or "none".
+    cog : bool
+        Writes a cloud-optimised GeoTIFF.
+    threads : int, optional
+        The default is one for each core, up to 16.
+    overwrite : bool
+        Replaces the output if it exists.
+
+    Examples
+    --------
+    >>> result = landclass.classify("sample_scenes/coast")
+    >>> landclass.change(result, result, "out/change").attrs["gained_km2"]
+    0.0
+    """
+    from landclass.operations.history import change
+
+    made = change(before, after, Path(output), from_fields(ChangeOptions, locals()), write_options(locals()))
+    areas = {f"{own.name}_km2": own.area_km2 for own in made.classes}
+    return datasets.dataset_of_files(made.files).assign_attrs(
+        areas, unseen_km2=made.unseen_km2, doubtful_km2=made.doubtful_km2
+    )
+
+
+def waterline(
+    sources: Any,
+    output: PathLike | None = None,
+    *,
+    threshold: float | None = None,
+    buffer: int = 2,
+    min_length: float = 0.0,
+    overwrite: bool = False,
+) -> "geopandas.GeoDataFrame":
+    """Trace the water's edge, finer than a pixel, as lines with their dates and lengths.
+
+    Parameters
+    ----------
+    sources : path, Dataset or list
+        R rasters, globs of them, or results of `classify`.
+    output : path, optional
+        Also writes the lines to this GeoPackage.
+    threshold : float, optional
+        The value of R to follow. The default is each map's own threshold.
+    buffer : int
+        No line is drawn within this many pixels of a masked one.
+    min_length : float
+        Leaves out lines under this many metres.
+    overwrite : bool
+        Replaces the output if it exists.
+
+    Examples
+    --------
+    >>> result = landclass.classify("sample_scenes/coast")
+    >>> list(landclass.waterline(result).columns)
+    ['geometry', 'date', 'scene', 'threshold', 'length_m']
+    """
+    from landclass.operations.history import waterline
+
+    traced = waterline(
+        sources, as_path(output), from_fields(WaterlineOptions, locals()), overwrite, keep=True
+    )
+    return pandas.concat(traced.batches, ignore_index=True)

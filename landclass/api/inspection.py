@@ -1,0 +1,202 @@
+"""Functions that look at a scene, a model or a map."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+import pandas
+import xarray
+
+from landclass.accuracy.options import AssessOptions
+from landclass.api.keywords import as_list, as_path
+from landclass.files import PathLike
+from landclass.model.trained import Model
+from landclass.options import from_fields
+from landclass.results import as_json
+from landclass.scenes.options import SceneKeywords, SceneOptions
+from landclass.training.options import Positive
+
+if TYPE_CHECKING:
+    import geopandas
+
+
+def assess(
+    source: PathLike | xarray.Dataset,
+    reference: Any,
+    *,
+    field: str | None = None,
+    positive: Positive = None,
+    layer: str | None = None,
+    labels_crs: Any = None,
+    codes: str | Mapping[Any, str] | None = None,
+    probability_sample: bool = False,
+    confidence: PathLike | None = None,
+) -> dict[str, Any]:
+    """Measure a map's accuracy. The result is what `landclass assess --json` prints.
+
+    Parameters
+    ----------
+    source : path or Dataset
+        A class raster, or the result of `classify`.
+    reference : path or GeoDataFrame
+        The true classes, vector or raster. Labels are matched to classes by name.
+    field : str, optional
+        The field that holds the labels, if several could.
+    positive : str, int or list, optional
+        The reference's label for the map's positive class, where the names differ.
+    layer : str, optional
+        The layer that holds the features, if the file has several.
+    labels_crs : optional
+        The features' CRS, such as "EPSG:32631", if the file does not say.
+    codes : dict or str, optional
+        Pairs labels with classes, as in {1: "water", 0: "land"}. Other labels are left out.
+    probability_sample : bool
+        Says that the points were drawn at random, overall or within the map's classes, so that areas
+        can be estimated. Points from `sample` say so themselves.
+    confidence : path, optional
+        The map's R raster, if it does not lie beside the class raster.
+
+    Examples
+    --------
+    >>> result = landclass.classify("sample_scenes/coast", threshold=-0.8)
+    >>> landclass.assess(result, "sample_scenes/coast_reference.geojson")["accuracy"] > 0.9
+    True
+    """
+    from landclass.operations.assess import assess
+
+    return as_json(assess(source, reference, from_fields(AssessOptions, locals()), confidence))
+
+
+def sample(
+    source: PathLike | xarray.Dataset,
+    output: PathLike | None = None,
+    *,
+    per_class: int = 100,
+    seed: int = 0,
+    codes: str | Mapping[Any, str] | None = None,
+    overwrite: bool = False,
+) -> "geopandas.GeoDataFrame":
+    """Draw a stratified random sample of points. Fill in their "reference" column for `assess`.
+
+    Parameters
+    ----------
+    source : path or Dataset
+        A class raster, or the result of `classify`.
+    output : path, optional
+        Also writes the points, as a GeoPackage or a CSV by its name.
+    per_class : int
+        The points in each class. Four times as many halve the intervals.
+    seed : int
+        The same seed gives the same points.
+    codes : dict or str, optional
+        What the values of another tool's map mean, as in {1: "land", 2: "water"}.
+    overwrite : bool
+        Replaces the output if it exists.
+
+    Examples
+    --------
+    >>> result = landclass.classify("sample_scenes/coast")
+    >>> len(landclass.sample(result, per_class=50))
+    100
+    """
+    from landclass.operations.assess import sample
+
+    return sample(source, as_path(output), per_class, seed, overwrite, codes)[0]
+
+
+def report(
+    source: PathLike | xarray.Dataset,
+    output: PathLike,
+    *,
+    scene: Any = None,
+    model: Model | PathLike | None = None,
+    reference: Any = None,
+    field: str | None = None,
+    positive: Positive = None,
+    layer: str | None = None,
+    labels_crs: Any = None,
+    codes: str | Mapping[Any, str] | None = None,
+    probability_sample: bool = False,
+    confidence: PathLike | None = None,
+    series: PathLike | pandas.DataFrame | None = None,
+    overwrite: bool = False,
+    **options: Unpack[SceneKeywords],
+) -> Path:
+    """Write an HTML report of a map, or a PNG picture, and return its path.
+
+    Parameters
+    ----------
+    source : path or Dataset
+        A class or R raster, or the result of `classify`.
+    output : path
+        Ends in .html for a report, or in .png for a picture.
+    scene : optional
+        The scene for the false-colour view, or a list of them for a mosaic.
+    model : Model or path, optional
+        Adds the class spectra and the label audit. The default is the one beside the map.
+    reference : path or GeoDataFrame, optional
+        True classes, for the accuracy.
+    field : str, optional
+        The field that holds the labels, if several could.
+    positive : str, int or list, optional
+        The reference's label for the map's positive class, where the names differ.
+    layer : str, optional
+        The layer that holds the features, if the file has several.
+    labels_crs : optional
+        The features' CRS, such as "EPSG:32631", if the file does not say.
+    codes : dict or str, optional
+        Pairs labels with classes, as in {1: "water", 0: "land"}. Other labels are left out.
+    probability_sample : bool
+        Says that the points were drawn at random, overall or within the map's classes, so that areas
+        can be estimated. Points from `sample` say so themselves.
+    confidence : path, optional
+        The map's R raster, if it does not lie beside the class raster.
+    series : path or DataFrame, optional
+        The result of `series`, to chart.
+    overwrite : bool
+        Replaces the output if it exists.
+    **options
+        How to read the scene: see `open_scene`.
+
+    Examples
+    --------
+    >>> result = landclass.classify("sample_scenes/coast")
+    >>> landclass.report(result, "out/coast.png", scene="sample_scenes/coast").name
+    'coast.png'
+    """
+    from landclass.operations.report import report
+
+    report(
+        source,
+        Path(output),
+        overwrite,
+        model=model,
+        scenes=as_list(scene),
+        reading=SceneOptions(**options),
+        confidence=confidence,
+        series=series,
+        reference=reference,
+        assessing=from_fields(AssessOptions, locals()),
+    )
+    return Path(output)
+
+
+def info(path: Any, **options: Unpack[SceneKeywords]) -> dict[str, Any]:
+    """Describe a scene, a model, a map or labels. The result is what `landclass info --json` prints.
+
+    Parameters
+    ----------
+    path
+        A model or a map, as a file or an object; or anything that `open_scene` takes or returns.
+    **options
+        How to read the scene: see `open_scene`.
+
+    Examples
+    --------
+    >>> landclass.info("sample_scenes/coast")["sensor"]
+    'Landsat 7 ETM+'
+    """
+    from landclass.operations.info import info
+
+    facts = info(path, SceneOptions(**options))
+    return facts.info() if isinstance(facts, Model) else as_json(facts)

@@ -1,0 +1,1 @@
+"""Water over time: areas through cloud, change, and waterlines."""

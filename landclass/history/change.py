@@ -1,0 +1,100 @@
+"""Where water came and went between two looks."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from landclass.errors import InputError, warn
+from landclass.geo.grid import Grid, Window
+from landclass.geo.warping import place_on
+from landclass.history.looks import Look, check_one_meaning
+from landclass.maps import codes
+from landclass.maps.mapfile import MapFile, Tags
+from landclass.maps.mosaic_grid import common_grid
+from landclass.maps.options import WriteOptions
+from landclass.maps.summary import ChangeSummary
+from landclass.maps.tally import class_areas
+from landclass.maps.writer import TileResult, write_rasters
+from landclass.model.classes import CHANGES
+
+NAME = "change"
+UNSEEN, UNCHANGED, GAINED, LOST = range(4)
+
+
+@dataclass(frozen=True)
+class Side:
+    """One end of a change: maps, each with its threshold."""
+
+    name: str
+    maps: Sequence[MapFile]
+    thresholds: Sequence[float]
+
+    def reach(self, grid: Grid) -> Window:
+        tops, bottoms, lefts, rights = np.array([place_on(grid, own.grid) for own in self.maps]).T.tolist()
+        return Window(min(tops), max(bottoms), min(lefts), max(rights))
+
+
+@dataclass(frozen=True)
+class _TileJob:
+    before: Look
+    after: Look
+    margin: float
+
+    def __call__(self, window: Window) -> TileResult:
+        before, after, sure = self.before.read(window), self.after.read(window), codes.cutoff(self.margin)
+        unseen = (before == codes.NODATA) | (after == codes.NODATA)
+        gained, lost = (before <= -sure) & (after > sure), (before > sure) & (after <= -sure)
+        classes = np.select([unseen, gained, lost], [UNSEEN, GAINED, LOST], UNCHANGED).astype(np.uint8)
+        doubtful = (classes == UNCHANGED) & ((before > 0) != (after > 0))
+        areas = np.count_nonzero([unseen, doubtful], axis=2) @ self.before.grid.crop(window).row_areas()
+        return TileResult(window, {"class": classes}, areas)
+
+
+def change_path(folder: Path) -> Path:
+    return folder / f"{NAME}_class.tif"
+
+
+def write_change(
+    before: Side, after: Side, margin: float, folder: Path, writing: WriteOptions
+) -> ChangeSummary:
+    """On the ground that both cover."""
+    maps = [*before.maps, *after.maps]
+    check_one_meaning(maps)
+    grid = common_grid([source.grid for source in maps])
+    if (shared := before.reach(grid).clip(after.reach(grid))).empty:
+        raise InputError(f"{before.name} and {after.name} do not overlap. Give two maps of one place.")
+    first, last = (side.maps[0].tags.date for side in (before, after))
+    if first and last and first > last:
+        warn(f"{before.name} is later than {after.name}, so gained and lost are the other way round in time.")
+    grid, others = grid.crop(shared), np.zeros(2)
+    earlier, later = (Look.of(side.maps, grid, side.thresholds) for side in (before, after))
+    job = _TileJob(earlier, later, margin)
+    origin = hashlib.sha256("".join(own.tags.scene + own.tags.model for own in maps).encode()).hexdigest()
+    tags = Tags(
+        scene=NAME, model=origin[:16], classes=CHANGES, rule_derived=any(m.tags.rule_derived for m in maps)
+    )
+    rasters = {"class": tags.raster("class", change_path(folder), grid, writing.min_area)}
+
+    def take(areas: np.ndarray) -> None:
+        others[:] += areas
+
+    def check() -> None:
+        if np.isclose(others[0], grid.row_areas().sum() * grid.shape[1], rtol=1e-12):
+            raise InputError(f"No pixel is clear in both {before.name} and {after.name}. Choose other dates.")
+
+    tally = write_rasters("Comparing", grid, rasters, (job, grid.tiles()), writing, take, check)
+    unseen, doubtful = (others / 1e6).round(6).tolist()
+    return ChangeSummary(
+        scene=f"{NAME} in {maps[0].tags.classes[1]} from {before.name} to {after.name}",
+        threshold=None,
+        classes=class_areas(CHANGES, tally),
+        files={"class": change_path(folder)},
+        before=before.name,
+        after=after.name,
+        margin=margin,
+        unseen_km2=unseen,
+        doubtful_km2=doubtful,
+    )

@@ -1,0 +1,104 @@
+"""The maps of one date, read as one R on a grid that all dates share."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from landclass.errors import InputError, listing, warn
+from landclass.geo.grid import Grid, Window
+from landclass.geo.warping import place_on, read_on_grid
+from landclass.maps.codes import NODATA
+from landclass.maps.mapfile import MapFile
+from landclass.maps.mosaic import is_mosaic
+from landclass.maps.overlaps import shift_r
+from landclass.text import identity
+
+
+@dataclass(frozen=True)
+class _Member:
+    source: MapFile
+    place: Window
+    aligned: bool
+    averaged: bool
+    threshold: float
+
+    def read(self, grid: Grid, window: Window) -> np.ndarray:
+        if self.aligned:
+            stored = self.source.read(window.shift(-self.place.top, -self.place.left))[0]
+        elif type(self.source) is not MapFile:
+            raise InputError("Datasets must share one grid. Classify with output=, and give the files.")
+        else:
+            warped = read_on_grid(self.source.path, grid.crop(window), exact=False, average=self.averaged)
+            stored = warped.filled(NODATA)[0]
+        return shift_r(stored, self.threshold, 0) if self.threshold else stored
+
+
+@dataclass(frozen=True)
+class Look:
+    grid: Grid
+    members: tuple[_Member, ...]
+
+    @classmethod
+    def of(cls, maps: Sequence[MapFile], grid: Grid, thresholds: Sequence[float] | None = None) -> "Look":
+        """With `thresholds`, each map's odds are scaled so that its threshold lies at R = 0.
+
+        Without, R stands for a wet share, so finer pixels are averaged.
+        """
+        members = []
+        for n, source in enumerate(maps):
+            exact = grid.place_of(source.grid)
+            finer = not exact and not thresholds and source.grid.pixel_metres() < 0.8 * grid.pixel_metres()
+            place = exact or place_on(grid, source.grid)
+            members.append(_Member(source, place, bool(exact), finer, thresholds[n] if thresholds else 0))
+        return cls(grid, tuple(members))
+
+    def read(self, window: Window) -> np.ndarray:
+        """Stored R: the mean of the maps that see each pixel."""
+        parts = [(own, own.place.clip(window)) for own in self.members if not own.place.clip(window).empty]
+        if len(parts) == 1 and parts[0][1] == window:
+            return parts[0][0].read(self.grid, window)
+        total, count = np.zeros((2, *window.shape), np.int32)
+        for member, part in parts:
+            stored = member.read(self.grid, part)
+            total[part.inside(window)] += np.where(stored == NODATA, 0, stored)
+            count[part.inside(window)] += stored != NODATA
+        return np.where(count, np.rint(total / count.clip(1)), NODATA).astype(np.int16)
+
+
+def check_one_meaning(maps: Sequence[MapFile]) -> None:
+    for source in maps:
+        if len(source.tags.classes) != 2:
+            raise InputError(
+                f"{source.path} has {len(source.tags.classes)} classes, so its R is the winner's margin. "
+                "Train with --positive water, or map without a model."
+            )
+        if identity(source.tags.classes[1]) != identity(maps[0].tags.classes[1]):
+            raise InputError(
+                f"{source.path} maps {source.tags.classes[1]}, but {maps[0].path} maps "
+                f"{maps[0].tags.classes[1]}. Give only maps of the same class."
+            )
+
+
+def without_repeats(maps: Sequence[MapFile]) -> list[MapFile]:
+    """A glob over a run's folder matches its mosaics too, which hold the same looks again."""
+    distinct = list({os.path.realpath(m.path) if os.path.isfile(m.path) else id(m): m for m in maps}.values())
+    kept = [m for m in distinct if not is_mosaic(m.tags)] or [m for m in distinct if m.tags.date] or distinct
+    if left := [
+        os.path.basename(m.path) for m in distinct if is_mosaic(m.tags) and not any(m is k for k in kept)
+    ]:
+        warn(f"Mosaics repeat the other maps, so these were left out: {listing(left, 3)}.")
+    return kept
+
+
+def by_day(maps: Sequence[MapFile]) -> dict[str, list[MapFile]]:
+    """In order of date."""
+    if undated := [source.path for source in maps if not source.tags.date]:
+        raise InputError(
+            f"A series needs dates, and {listing(undated, 3)} has none. Put YYYYMMDD in the scene's name and "
+            "classify it again, or leave it out."
+        )
+    ordered = sorted(maps, key=lambda source: (source.tags.date, source.path))
+    return {day: list(own) for day, own in groupby(ordered, lambda source: str(source.tags.date))}

@@ -1,0 +1,56 @@
+"""How a series, a change and a waterline are made."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from landclass import limits
+from landclass.errors import InputError
+from landclass.maps.options import check_threshold
+from landclass.options import option
+
+AUTO = "auto"
+OWN_THRESHOLD_HELP = "Water is where R exceeds this. Default: each map's own threshold."
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesOptions:
+    zones: Any = option(
+        None, f"Polygons; or a frequency raster or '{AUTO}', to find water bodies. Default: one zone.", "FILE"
+    )
+    field: str | None = option(None, "The field that names the zones.", "NAME")
+    layer: str | None = option(None, "The layer of the zones, if the file has several.", "NAME")
+    threshold: float | None = option(None, "Count pixels above this R, instead of adding up wet shares.", "R")
+    min_area: float = option(1.0, "The smallest water body to find, in hectares. Default: 1.", "HA")
+
+    def __post_init__(self) -> None:
+        check_threshold(self.threshold)
+        if not 0 <= self.min_area < math.inf:
+            raise InputError(f"The minimum area is in hectares and cannot be {self.min_area}.")
+        if self.zones is None and (self.field or self.layer):
+            raise InputError("--field and --layer describe the file of zones. Add --zones.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChangeOptions:
+    threshold: float | None = option(None, OWN_THRESHOLD_HELP, "R")
+    margin: float = option(0.5, "How sure both dates must be, from 0 to 1. Default: 0.5, or 3 to 1.", "R")
+
+    def __post_init__(self) -> None:
+        check_threshold(self.threshold)
+        if not 0 <= self.margin < 1:
+            raise InputError(f"The margin is from 0 to under 1; {self.margin} is not.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaterlineOptions:
+    threshold: float | None = option(None, OWN_THRESHOLD_HELP, "R")
+    buffer: int = option(2, "Draw no line within this many pixels of a masked one. Default: 2.", "N")
+    min_length: float = option(0.0, "Leave out lines under this many metres.", "METRES")
+
+    def __post_init__(self) -> None:
+        check_threshold(self.threshold)
+        if not 0 <= self.buffer <= limits.BUFFER_PIXELS or not 0 <= self.min_length < math.inf:
+            raise InputError(
+                f"The buffer is 0 to {limits.BUFFER_PIXELS} pixels, and the least length is not negative."
+            )

@@ -1,0 +1,97 @@
+"""The areas that a series follows: the user's polygons, or water bodies found from a frequency raster."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas
+import numpy as np
+import shapely
+
+from landclass.errors import InputError, listing, suggestion, warn
+from landclass.geo.grid import Window
+from landclass.geo.vectors import name_of, read_vector
+from landclass.maps.codes import STEPS
+from landclass.maps.mapfile import MapFile
+from landclass.maps.polygons import outlines_of
+from landclass.text import identity, tidy
+
+ZONE = "zone"
+# A body is wet at least this often somewhere, and reaches as far as its water does this often.
+CORE, FRINGE = 0.1, 0.01
+# Pixels added all round, since those at the edge of the water are partly wet.
+SHORE = 2
+
+
+def _texts(column: Any) -> list[str]:
+    return ["" if missing else tidy(value) for value, missing in zip(column, column.isna(), strict=True)]
+
+
+def _names(frame: geopandas.GeoDataFrame, field: str | None, name: str) -> list[str]:
+    """Unasked, a field names the zones only if it tells them all apart."""
+    columns = {str(column): column for column in frame.columns if column != frame.geometry.name}
+    if field is None:
+        texts = [c for c in columns if frame[columns[c]].dtype.kind not in "iufbM"]
+        likely = [c for c in columns if identity(c) == ZONE or "name" in identity(c)] + texts
+        usable = (own for c in likely if len(set(own := _texts(frame[columns[c]])) - {""}) == len(frame))
+        return next(usable, [str(number) for number in frame.index])
+    found = columns.get(field) or next(
+        (c for text, c in columns.items() if identity(text) == identity(field)), None
+    )
+    if found is None:
+        raise InputError(
+            f"{name} has no field '{field}'.{suggestion(field, columns)} "
+            f"Its fields are {listing(columns) or 'none'}."
+        )
+    return [
+        text or f"feature {number}" for number, text in zip(frame.index, _texts(frame[found]), strict=True)
+    ]
+
+
+def read_zones(source: Any, field: str | None, layer: str | None) -> geopandas.GeoDataFrame:
+    """A row for each zone. Polygons of one name are one zone."""
+    frame, name = read_vector(source, layer=layer, field=field), name_of(source)
+    frame = geopandas.GeoDataFrame(
+        {ZONE: _names(frame, field, name)}, geometry=frame.geometry.to_numpy(), crs=frame.crs
+    )
+    flat = shapely.get_dimensions(frame.geometry.to_numpy()) != 2
+    if flat.all():
+        raise InputError(
+            f"{name} holds no polygon, so it has no zones. Draw each with a margin round its water."
+        )
+    if flat.any():
+        warn(f"These zones of {name} are no polygons, and were left out: {listing(frame[ZONE][flat])}.")
+    frame = frame[~flat]
+    if (shared := frame[ZONE][frame[ZONE].duplicated()].unique()).size:
+        warn(f"Polygons of {name} that share a name count as one zone: {listing(shared)}.")
+        frame = frame.dissolve(ZONE, as_index=False, sort=False)
+    return frame.reset_index(drop=True)
+
+
+@dataclass(frozen=True)
+class _OftenWet(MapFile):
+    least: float
+
+    def read(self, window: Window) -> np.ndarray:
+        return (super().read(window) >= self.least * STEPS).view(np.uint8)
+
+
+def find_bodies(frequency: MapFile, min_area: float) -> geopandas.GeoDataFrame:
+    """Numbered from the largest. `min_area` is in hectares."""
+    grid = frequency.grid
+    cores, fringes = (
+        np.concatenate(list(outlines_of(_OftenWet(**vars(frequency), least=least), 1)))
+        for least in (CORE, FRINGE)
+    )
+    cores = cores[shapely.area(cores) * grid.row_areas().mean() >= min_area * 1e4]
+    reached = np.unique(shapely.STRtree(shapely.point_on_surface(cores)).query(fringes, "contains")[0])
+    if not len(reached):
+        raise InputError(
+            f"No water body of {min_area:g} ha is wet on {CORE:.0%} of the dates. "
+            "Lower --min-area, or give polygons as --zones."
+        )
+    grown = shapely.buffer(fringes[reached], SHORE, join_style="mitre")
+    bodies = shapely.get_parts(shapely.union_all(grown) & shapely.box(0, 0, grid.shape[1], grid.shape[0]))
+    bodies = bodies[np.argsort(-shapely.area(bodies), kind="stable")]
+    placed = shapely.transform(bodies, lambda xy: np.column_stack(grid.coordinates(*xy.T)))
+    names = [str(number + 1) for number in range(len(placed))]
+    return geopandas.GeoDataFrame({ZONE: names}, geometry=placed, crs=grid.crs.to_wkt())

@@ -1,0 +1,134 @@
+"""Maps of several dates to a series, a change or waterlines."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import pandas
+
+from landclass.errors import InputError
+from landclass.files import check_not_input, check_suffix, check_writable, write_csv
+from landclass.geo.vectors import write_vector
+from landclass.history.change import Side, change_path, write_change
+from landclass.history.looks import by_day, check_one_meaning, without_repeats
+from landclass.history.options import AUTO, ChangeOptions, SeriesOptions, WaterlineOptions
+from landclass.history.series import measure_series
+from landclass.history.waterline import trace_waterline
+from landclass.history.zones import find_bodies, read_zones
+from landclass.maps.mapfile import MapFile, open_map
+from landclass.maps.mosaic import Mosaic
+from landclass.maps.options import MosaicOptions, WriteOptions
+from landclass.maps.summary import ChangeSummary
+from landclass.operations.sources import map_from, maps_from
+from landclass.parallel import Runner, counting
+
+
+@dataclass(frozen=True)
+class Series:
+    table: pandas.DataFrame
+    files: dict[str, Path]
+
+
+def _open(sources: Any) -> list[MapFile]:
+    maps = without_repeats(maps_from(sources, "R"))
+    check_one_meaning(maps)
+    return maps
+
+
+def _finds_bodies(zones: Any) -> bool:
+    path = os.fspath(zones) if isinstance(zones, str | os.PathLike) else ""
+    return (path == AUTO and not os.path.exists(path)) or path.lower().endswith((".tif", ".tiff"))
+
+
+def series_paths(output: Path, options: SeriesOptions) -> dict[str, Path]:
+    found = {"zones": output.with_name(f"{output.stem}_zones.gpkg")} if _finds_bodies(options.zones) else {}
+    return {"series": output} | found
+
+
+def _bodies(maps: Sequence[MapFile], options: SeriesOptions, runner: Runner) -> geopandas.GeoDataFrame:
+    if options.zones != AUTO:
+        return find_bodies(open_map(options.zones, "frequency"), options.min_area)
+    if not all(type(source) is MapFile for source in maps):
+        raise InputError("Water bodies are found from maps in files. Classify with output=, or give zones.")
+    with tempfile.TemporaryDirectory(prefix="landclass-") as folder:
+        mosaic = Mosaic(maps, MosaicOptions(threshold=options.threshold or 0))
+        made = mosaic.write(Path(folder), WriteOptions(threads=runner.threads), ["frequency"])
+        return find_bodies(open_map(made.files["frequency"], "frequency"), options.min_area)
+
+
+def series(
+    sources: Any, output: Path | None, options: SeriesOptions, runner: Runner, overwrite: bool
+) -> Series:
+    maps, files = _open(sources), series_paths(output, options) if output else {}
+    by_day(maps)
+    if output:
+        check_suffix(output, "A series is written as a CSV", ".csv")
+        check_not_input(output, options.zones)
+        check_writable(files.values(), overwrite)
+    bodies = zones = _bodies(maps, options, runner) if _finds_bodies(options.zones) else None
+    if bodies is None and options.zones is not None:
+        zones = read_zones(options.zones, options.field, options.layer)
+    table = measure_series(maps, zones, options.threshold, runner)
+    if "zones" in files:
+        write_vector([bodies], files["zones"], "zones", "Polygon")
+    if output:
+        rows = ([None if cell != cell else cell for cell in row] for row in table.itertuples(index=False))
+        write_csv(output, list(table.columns), rows)
+    return Series(table, files)
+
+
+def _threshold(source: MapFile, given: float | None) -> float:
+    return source.current_threshold() if given is None else given
+
+
+def side_of(name: str, maps: Sequence[MapFile], options: ChangeOptions) -> Side:
+    return Side(name, maps, [_threshold(source, options.threshold) for source in maps])
+
+
+def change(
+    before: Any, after: Any, folder: Path, options: ChangeOptions, writing: WriteOptions
+) -> ChangeSummary:
+    ends = [map_from(source, "R") for source in (before, after)]
+    check_writable([change_path(folder)], writing.overwrite)
+    earlier, later = (side_of(own.tags.date or own.tags.scene, [own], options) for own in ends)
+    if earlier.name == later.name:
+        earlier, later = replace(earlier, name=ends[0].path), replace(later, name=ends[1].path)
+    return write_change(earlier, later, options.margin, folder, writing)
+
+
+@dataclass
+class Waterlines:
+    """`batches` holds the lines themselves, if they were kept."""
+
+    count: int = 0
+    metres: float = 0.0
+    batches: list[geopandas.GeoDataFrame] = field(default_factory=list)
+
+
+def waterline(
+    sources: Any, output: Path | None, options: WaterlineOptions, overwrite: bool, *, keep: bool = False
+) -> Waterlines:
+    """In the CRS of the earliest map."""
+    maps = sorted(_open(sources), key=lambda source: source.tags.date or "")
+    if output:
+        check_suffix(output, "Waterlines are written as a GeoPackage", ".gpkg")
+        check_writable([output], overwrite)
+    result = Waterlines()
+
+    def batches() -> Iterator[geopandas.GeoDataFrame]:
+        for source in counting("Tracing", maps):
+            for batch in trace_waterline(source, _threshold(source, options.threshold), options):
+                batch = batch.to_crs(maps[0].grid.crs.to_wkt())
+                result.count, result.metres = (
+                    result.count + len(batch),
+                    result.metres + batch["length_m"].sum(),
+                )
+                result.batches += [batch] * keep
+                yield batch
+
+    write_vector(batches(), output, "waterline", "LineString") if output else list(batches())
+    return result

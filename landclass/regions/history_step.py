@@ -1,0 +1,113 @@
+"""The series, the change and the waterlines of a run."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from landclass.errors import InputError, collect_warnings, listing, warn
+from landclass.history.options import AUTO, ChangeOptions, SeriesOptions, WaterlineOptions
+from landclass.maps.mapfile import MapFile
+from landclass.maps.mosaic import NAME as MOSAIC
+from landclass.maps.options import WriteOptions
+from landclass.maps.summary import MapSummary
+from landclass.options import from_fields
+from landclass.parallel import Runner
+from landclass.regions.config import Config
+from landclass.regions.ledger import Ledger, fingerprint, input_stamps
+from landclass.regions.outcome import FAIL, KEEP, WRITE, Outcome, StepResult
+
+SERIES, CHANGE, WATERLINES = "series.csv", "change_class.tif", "waterline.gpkg"
+
+
+def _step(ledger: Ledger, paths: list[Path], key: Any, work: Callable[[], Any]) -> Outcome:
+    """It is named after its first file. If it fails, files of an earlier run go, as they no longer hold."""
+    name, key = paths[0].name, fingerprint(key)
+    step = paths[0].stem.removesuffix("_class")
+    if record := ledger.finished(step, key):
+        return Outcome(name, "", KEEP, result=record.result)
+    ledger.claim(step, paths)
+    try:
+        with collect_warnings() as warnings:
+            made = work()
+    except InputError as error:
+        ledger.finish(step, [], "", StepResult())
+        return Outcome(name, "", FAIL, str(error))
+    result = StepResult(made if isinstance(made, MapSummary) else None, tuple(warnings))
+    return Outcome(name, "", WRITE, result=ledger.finish(step, paths, key, result).result)
+
+
+def _dated(maps: Sequence[MapFile]) -> list[MapFile]:
+    undated = [source.tags.scene for source in maps if not source.tags.date]
+    if len(undated) == len(maps):
+        raise InputError("No scene has a date. Put YYYYMMDD in their names.")
+    if undated:
+        warn(f"These scenes have no date, and are left out of what follows dates: {listing(undated)}.")
+    return [source for source in maps if source.tags.date]
+
+
+def _maps_at(moment: str, maps: Sequence[MapFile]) -> list[MapFile]:
+    found = [m for m in maps if m.tags.scene == moment or f"{m.tags.date}-".startswith(f"{moment}-")]
+    if not found:
+        days = listing(sorted({source.tags.date or source.tags.scene for source in maps}))
+        raise InputError(f"[change] names {moment}, which is no scene, day, month or year of {days}.")
+    return found
+
+
+def _change(config: Config, maps: Sequence[MapFile], folder: Path, writing: WriteOptions) -> MapSummary:
+    from landclass.history.change import write_change
+    from landclass.operations.history import side_of
+
+    assert config.change
+    options, before, after = (
+        from_fields(ChangeOptions, vars(config.change)),
+        config.change.before,
+        config.change.after,
+    )
+    if not (before and after):
+        length = {"year": 4, "month": 7, None: 10}[config.mosaic.every]
+        moments = sorted(str(source.tags.date)[:length] for source in _dated(maps))
+        before, after = before or moments[0], after or moments[-1]
+    if before == after:
+        raise InputError(
+            f"[change] would compare {before} with itself. Give before and after, or more dates."
+        )
+    earlier, later = (side_of(moment, _maps_at(moment, maps), options) for moment in (before, after))
+    return write_change(earlier, later, options.margin, folder, writing)
+
+
+def history_steps(
+    config: Config, maps: Sequence[MapFile], ledger: Ledger, writing: WriteOptions
+) -> Iterator[Outcome]:
+    if not (config.series or config.change or config.waterline):
+        return
+    from landclass.operations.history import series, series_paths, waterline
+
+    folder, sources = ledger.folder, input_stamps(*(source.path for source in maps))
+    cuts = [config.map_options(source.tags.scene).threshold for source in maps]
+    if config.series:
+        options = from_fields(SeriesOptions, vars(config.series))
+        if options.zones == AUTO and config.mosaic.enabled:
+            options = replace(options, zones=str(folder / f"{MOSAIC}_frequency.tif"))
+        yield _step(
+            ledger,
+            list(series_paths(folder / SERIES, options).values()),
+            [sources, config.series.model_dump(exclude={"zones"}), input_stamps(options.zones)],
+            lambda: series(_dated(maps), folder / SERIES, options, Runner(writing.threads), True),
+        )
+    if config.change:
+        settings = config.model_dump(include={"change", "mosaic", "min_area", "compress", "cog"})
+        yield _step(
+            ledger,
+            [folder / CHANGE],
+            [sources, cuts, settings],
+            lambda: _change(config, maps, folder, writing),
+        )
+    if config.waterline:
+        lines = from_fields(WaterlineOptions, vars(config.waterline))
+        yield _step(
+            ledger,
+            [folder / WATERLINES],
+            [sources, cuts, vars(lines)],
+            lambda: waterline(list(maps), folder / WATERLINES, lines, True),
+        )
