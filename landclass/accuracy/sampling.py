@@ -7,10 +7,10 @@ import numpy as np
 import pandas
 
 from landclass.errors import InputError, warn
+from landclass.geo.scramble import scramble
 from landclass.maps.mapfile import MapFile
 from landclass.maps.tally import tally_map
 from landclass.training.labels import SAMPLE_DESIGN, SAMPLE_FIELD
-from landclass.training.pixels import scramble
 
 MOST_PER_CLASS = 100_000
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from landclass.agf.filter import Filter
-from landclass.agf.jit import kernel
 from landclass.agf.types import Borders
 
 Field = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -14,27 +13,19 @@ Field = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 NARROWEST_BRACKET = 1e-7
 
 
-@kernel
 def cubic_roots(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """A root of each cubic that matches the value and slope at both ends of a bracket.
 
     Rows are (t, R, dR/dt), with R negative in `low` and positive in `high`.
     """
-    roots = np.empty(len(low))
-    for row in range(len(low)):
-        width, rise = high[row, 0] - low[row, 0], high[row, 1] - low[row, 1]
-        linear, end_slope = low[row, 2] * width, high[row, 2] * width
-        square, cube = 3 * rise - 2 * linear - end_slope, linear + end_slope - 2 * rise
-        # Halving costs nothing beside one evaluation of R, and cannot leave the bracket.
-        left, right = 0.0, 1.0
-        for _ in range(45):
-            u = (left + right) / 2
-            if low[row, 1] + u * (linear + u * (square + u * cube)) < 0:
-                left = u
-            else:
-                right = u
-        roots[row] = low[row, 0] + width * (left + right) / 2
-    return roots
+    width, rise = high[:, 0] - low[:, 0], high[:, 1] - low[:, 1]
+    linear, end_slope = low[:, 2] * width, high[:, 2] * width
+    square, cube = 3 * rise - 2 * linear - end_slope, linear + end_slope - 2 * rise
+    # Halving costs little beside one evaluation of R, and cannot leave the bracket.
+    u = np.full(len(low), 0.5)
+    for step in 0.5 ** np.arange(2, 22):
+        u -= np.copysign(step, low[:, 1] + u * (linear + u * (square + u * cube)))
+    return low[:, 0] + width * u
 
 
 def find_roots(field: Field, starts: np.ndarray, ends: np.ndarray, tolerance: float = 1e-4) -> Borders:

@@ -1,13 +1,14 @@
-"""Small sets of points that stand for large ones."""
-
-import warnings
+"""Small sets of points that stand for large ones. SciPy's would take longer to import than these to run."""
 
 import numpy as np
-from scipy.cluster.vq import kmeans2, vq
+
+ROUNDS, BATCH = 10, 4096
 
 
 def nearest(points: np.ndarray, sites: np.ndarray) -> np.ndarray:
-    return vq(points, sites, check_finite=False)[0]
+    half_squares = (sites**2).sum(axis=1) / 2
+    batches = (points[start : start + BATCH] for start in range(0, len(points) or 1, BATCH))
+    return np.concatenate([(half_squares - own @ sites.T).argmin(axis=1) for own in batches])
 
 
 def centres(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -15,9 +16,20 @@ def centres(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndar
     distinct = np.unique(points.round(9), axis=0)
     if len(distinct) <= count:
         return distinct
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "One of the clusters is empty")
-        found, members = kmeans2(
-            distinct, distinct[rng.choice(len(distinct), count, replace=False)], minit="matrix"
-        )
-    return found[np.unique(members)]
+    found = distinct[rng.choice(len(distinct), count, replace=False)]
+    for _ in range(ROUNDS):
+        members = nearest(distinct, found)
+        sizes = np.bincount(members, minlength=count)
+        sums = np.column_stack([np.bincount(members, band, count) for band in distinct.T])
+        found[sizes > 0] = sums[sizes > 0] / sizes[sizes > 0, None]
+    return found[sizes > 0]
+
+
+def priority_sample(
+    wanted: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which `count` of more are kept, and how many each stands for (Duffield's priority sampling)."""
+    priority = wanted / (1 - rng.random(len(wanted)))
+    bar = np.partition(priority, -count - 1)[-count - 1]
+    kept = np.flatnonzero(priority > bar)
+    return kept, np.maximum(bar / wanted[kept], 1)

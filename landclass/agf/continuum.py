@@ -13,6 +13,8 @@ from threadpoolctl import threadpool_limits
 from landclass.agf import kernel
 from landclass.agf.filter import Filter
 from landclass.agf.fit import Fit, Settings, fit_classes, fit_pair, make_probes, published_borders
+from landclass.agf.threads import side_by_side
+from landclass.agf.types import Borders
 from landclass.errors import InputError
 from landclass.limits import CLASSES
 
@@ -101,13 +103,18 @@ def fit_continuum(
         return fit, ladder, rmse
 
     checks, probes = make_probes(samples, labels, unlabelled, rng)
-    points, probes, borders = fit.metric(samples), fit.metric(probes), []
-    for level, above in enumerate(_above(fit.filter.probabilities(probes, threaded=True)).T):
+    points, probes = fit.metric(samples), fit.metric(probes)
+    above = _above(fit.filter.probabilities(probes, threaded=True))
+
+    def borders_of(level: int, own_rng: np.random.Generator) -> Borders:
         pair = Filter(points, (labels > level) * 1, np.ones(2), fit.filter.wc, fit.filter.k)
         if settings.method == "published":
-            borders.append(published_borders(pair, settings, rng))
-        else:
-            borders.append(fit_pair(pair, probes, np.column_stack([1 - above, above]), settings, rng))
+            return published_borders(pair, settings, own_rng)
+        return fit_pair(
+            pair, probes, np.column_stack([1 - above[:, level], above[:, level]]), settings, own_rng
+        )
+
+    borders = side_by_side("Fitting borders", borders_of, range(len(levels)), rng)
     fast = ladder.from_logits(kernel.BorderKernel(fit.metric, borders).on_samples(kernel.LOGITS, checks))[0]
     direct = ladder.from_ranges(fit.filter.probabilities(fit.metric(checks), threaded=True))[0]
     fidelity = {"correlation": float(np.corrcoef(fast, direct)[0, 1])} if fast.std() and direct.std() else {}

@@ -4,22 +4,23 @@ Around a test point, sample i has weight w_i = exp(-beta d_i^2), with beta = 1 /
 chosen so that the weights of the k nearest samples sum to W_c.
 """
 
-import os
+import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from landclass.agf.jit import kernel
+from landclass.agf.neighbours import Search
+from landclass.agf.threads import THREADS
 
 # The narrowest filter, used where W_c or more duplicates at the test point leave no solution.
 MAX_BETA = 1e12
-NEIGHBOURS_PER_BATCH = 500_000
-THREADS = min(os.cpu_count() or 1, 8)
+NEIGHBOURS_PER_BATCH = 200_000
 
 
-@kernel
+@partial(kernel, inner=True)
 def solve_weights(squared: np.ndarray, mass: np.ndarray, wc: float, weights: np.ndarray) -> float:
     """Fill `weights` so that sum(mass * weights) = wc, and return beta.
 
@@ -33,12 +34,12 @@ def solve_weights(squared: np.ndarray, mass: np.ndarray, wc: float, weights: np.
         moment += mass[i] * squared[i]
     beta = 0.0
     for step in range(100):
-        excess = np.log(total / wc)
+        excess = math.log(total / wc)
         if step > 0 and (excess < 1e-10 or beta >= MAX_BETA):
             break
         beta = min(beta + max(excess, 0.0) * total / max(moment, 1e-300), MAX_BETA)
         for i in range(k):
-            weights[i] = np.exp(-beta * squared[i])
+            weights[i] = math.exp(-beta * squared[i])
         while step == 0 and 0 < 2 * beta < MAX_BETA:
             total = 0.0
             for i in range(k):
@@ -56,59 +57,38 @@ def solve_weights(squared: np.ndarray, mass: np.ndarray, wc: float, weights: np.
 
 
 @kernel
-def weigh_votes(
-    squared: np.ndarray, index: np.ndarray, k: int, votes: np.ndarray, mass: np.ndarray, wc: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each test point's summed weight per class, and its beta, from its first k neighbours."""
-    sums = np.zeros((len(index), votes.shape[1]))
-    betas = np.empty(len(index))
-    weights, near_mass = np.empty(k), np.empty(k)
+def _add_votes(
+    squared: np.ndarray,
+    index: np.ndarray,
+    votes: np.ndarray,
+    mass: np.ndarray,
+    wc: float,
+    near_mass: np.ndarray,
+    weights: np.ndarray,
+    sums: np.ndarray,
+    betas: np.ndarray,
+) -> None:
+    k = len(near_mass)
     for row in range(len(index)):
         for i in range(k):
             near_mass[i] = mass[index[row, i]]
-        betas[row] = solve_weights(squared[row, :k], near_mass, wc, weights)
+        betas[row] = solve_weights(squared[row, :k], near_mass, wc, weights[row])
         for i in range(k):
             for label in range(votes.shape[1]):
-                sums[row, label] += weights[i] * votes[index[row, i], label]
-    return sums, betas
+                sums[row, label] += weights[row, i] * votes[index[row, i], label]
 
 
-@kernel
-def _r_and_gradient(
-    tests: np.ndarray,
-    squared: np.ndarray,
-    index: np.ndarray,
-    points: np.ndarray,
-    votes: np.ndarray,
-    counts: np.ndarray,
-    wc: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """R and the appendix's gradient, whose second term is the change of width that keeps W fixed."""
-    k, bands = index.shape[1], tests.shape[1]
-    r, gradient = np.empty(len(tests)), np.zeros(tests.shape)
-    weights, mass, pull = np.empty(k), np.empty(k), np.empty(k)
-    for row in range(len(tests)):
-        near = index[row]
-        for i in range(k):
-            mass[i] = counts[near[i]]
-        beta = solve_weights(squared[row], mass, wc, weights)
-        total = lead = moment = pull_moment = 0.0
-        for i in range(k):
-            total += weights[i] * (votes[near[i], 1] + votes[near[i], 0])
-            lead += weights[i] * (votes[near[i], 1] - votes[near[i], 0])
-        r[row] = lead / total
-        for i in range(k):
-            pull[i] = votes[near[i], 1] * (1 - r[row]) - votes[near[i], 0] * (1 + r[row])
-            moment += weights[i] * mass[i] * squared[row, i]
-            pull_moment += weights[i] * pull[i] * squared[row, i]
-        if beta >= MAX_BETA or moment <= 0:
-            continue
-        for i in range(k):
-            share = pull[i] - mass[i] * pull_moment / moment
-            for band in range(bands):
-                offset = points[near[i], band] - tests[row, band]
-                gradient[row, band] += 2 * beta / total * weights[i] * share * offset
-    return r, gradient
+def weigh_votes(
+    squared: np.ndarray, index: np.ndarray, k: int, votes: np.ndarray, mass: np.ndarray, wc: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each test point's summed weight per class, its beta, and the weights of its first k neighbours."""
+    sums, betas, weights = (
+        np.zeros((len(index), votes.shape[1])),
+        np.empty(len(index)),
+        np.empty((len(index), k)),
+    )
+    _add_votes(squared, index, votes, mass, float(wc), np.empty(k), weights, sums, betas)
+    return sums, betas, weights
 
 
 class Filter:
@@ -130,7 +110,10 @@ class Filter:
         self.mass = np.bincount(merged.ravel()).astype(float)
         self.class_weights = class_weights
         self.wc, self.k = self.feasible(wc, k)
-        self.tree = cKDTree(self.points, leafsize=32)
+
+    @cached_property
+    def _search(self) -> Search:
+        return Search(self.points)
 
     def feasible(self, wc: float, k: int) -> tuple[float, int]:
         """W_c and k, lowered to what this many samples can supply."""
@@ -141,8 +124,7 @@ class Filter:
         batch = max(1, NEIGHBOURS_PER_BATCH // self.k)
         for start in range(0, len(tests), batch):
             rows = slice(start, start + batch)
-            distance, index = self.tree.query(tests[rows], self.k)
-            yield rows, distance.reshape(-1, self.k) ** 2, index.reshape(-1, self.k)
+            yield rows, *self._search.nearest(tests[rows], self.k)
 
     def normalise(self, sums: np.ndarray) -> np.ndarray:
         weighted = sums * self.class_weights
@@ -161,18 +143,31 @@ class Filter:
         """log of W / (n N), where N = (2 pi)^(D/2) sigma^D is the filter's volume."""
         result = np.empty(len(tests))
         for rows, squared, index in self.neighbours(tests):
-            sums, beta = weigh_votes(squared, index, self.k, self.votes, self.mass, self.wc)
+            sums, beta, _ = weigh_votes(squared, index, self.k, self.votes, self.mass, self.wc)
             result[rows] = np.log(sums.sum(axis=1) / self.mass.sum()) + dimensions / 2 * np.log(beta / np.pi)
         return result
+
+    def _r_and_gradient(
+        self, tests: np.ndarray, squared: np.ndarray, index: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """R and the appendix's gradient, whose second term is the change of width that keeps W fixed."""
+        sums, beta, weights = weigh_votes(squared, index, self.k, self.votes, self.mass, self.wc)
+        total = sums.sum(axis=1)
+        r = (sums[:, 1] - sums[:, 0]) / total
+        pull = weights * (self.votes[index, 1] * (1 - r[:, None]) - self.votes[index, 0] * (1 + r[:, None]))
+        mass = weights * self.mass[index]
+        moment = (mass * squared).sum(axis=1)
+        level = (beta >= MAX_BETA) | (moment <= 0)
+        share = pull - mass * ((pull * squared).sum(axis=1) / np.where(level, 1, moment))[:, None]
+        towards = np.einsum("ij,ijk->ik", share, self.points[index] - tests[:, None])
+        return r, np.where(level, 0, 2 * beta / total)[:, None] * towards
 
     def r_and_gradient(self, tests: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """R = P(1) - P(0) and its gradient, for a filter of two classes."""
         tests = np.ascontiguousarray(tests, float)
         r, gradient = np.empty(len(tests)), np.empty(tests.shape)
         for rows, squared, index in self.neighbours(tests):
-            r[rows], gradient[rows] = _r_and_gradient(
-                tests[rows], squared, index, self.points, self.votes, self.mass, self.wc
-            )
+            r[rows], gradient[rows] = self._r_and_gradient(tests[rows], squared, index)
         # Weighting the classes adds a constant to atanh R.
         tilt = (self.class_weights[1] - self.class_weights[0]) / self.class_weights.sum()
         slope = (1 - tilt**2) / (1 + tilt * r) ** 2

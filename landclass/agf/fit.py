@@ -9,10 +9,12 @@ from threadpoolctl import threadpool_limits
 
 from landclass.agf import kernel
 from landclass.agf.borders import sample_borders
+from landclass.agf.clusters import priority_sample
 from landclass.agf.filter import Filter
 from landclass.agf.metric import METRICS, fit_metric
 from landclass.agf.refine import SIZES, Probes, refine, synthetic_probes
 from landclass.agf.scores import fidelity
+from landclass.agf.threads import side_by_side
 from landclass.agf.tuning import Validation, tune
 from landclass.agf.types import Borders, Metric, class_pairs
 from landclass.errors import InputError, listing
@@ -22,6 +24,8 @@ PUBLISHED_POINTS = 200
 CANDIDATE_POINTS = 256
 SYNTHETIC_PROBES = 8000
 FIDELITY_PROBES = 4000
+# Many pairs of classes share this many probes, but each may have the second number.
+PROBES_IN_ALL, FEWEST_PROBES = 400_000, 6000
 
 
 @dataclass(frozen=True)
@@ -118,14 +122,17 @@ def fit_classes(
     if settings.method == "borders":
         probes = metric(probes)
         taught = direct.probabilities(probes, threaded=True)
-    borders = []
-    for first, second in class_pairs(len(weights)):
-        own = (labels == first) | (labels == second)
-        pair = Filter(points[own], (labels[own] == second) * 1, weights[[first, second]], choice.wc, choice.k)
-        if settings.method == "borders":
-            borders.append(fit_pair(pair, probes, taught[:, [first, second]], settings, rng))
-        else:
-            borders.append(published_borders(pair, settings, rng))
+
+    def borders_of(classes: tuple[int, int], own_rng: np.random.Generator) -> Borders:
+        own, both = np.isin(labels, classes), list(classes)
+        pair = Filter(points[own], (labels[own] == classes[1]) * 1, weights[both], choice.wc, choice.k)
+        if settings.method == "published":
+            return published_borders(pair, settings, own_rng)
+        most = max(PROBES_IN_ALL // len(pairs), FEWEST_PROBES)
+        return fit_pair(pair, probes, taught[:, both], settings, own_rng, most_probes=most)
+
+    pairs = class_pairs(len(weights))
+    borders = side_by_side("Fitting borders", borders_of, pairs, rng)
     fast = kernel.BorderKernel(metric, borders, len(weights)).on_samples(kernel.PROBABILITIES, checks)
     return Fit(
         metric,
@@ -165,6 +172,7 @@ def fit_pair(
     settings: Settings,
     rng: np.random.Generator,
     sizes: Sequence[int] = SIZES,
+    most_probes: int = PROBES_IN_ALL,
 ) -> Borders:
     """Refined borders of two classes, whose direct probabilities at the probes are in `taught`."""
     found = sample_borders(pair, max(CANDIDATE_POINTS, 2 * (settings.points or 0)), rng)
@@ -175,9 +183,8 @@ def fit_pair(
     # Where a third class holds the probability, this pair's verdict hardly enters the coupling.
     relevance = taught.sum(axis=1)
     rows = relevance > min(0.01, np.sort(relevance)[-20:][0] / 2)
-    return refine(
-        found,
-        Probes(probes[rows], taught[rows, 1] / relevance[rows], relevance[rows]),
-        [settings.points] if settings.points else sizes,
-        rng,
-    )
+    own = Probes(probes[rows], taught[rows, 1] / relevance[rows], relevance[rows])
+    if len(own.points) > most_probes:
+        kept, factors = priority_sample(own.weights, most_probes, rng)
+        own = own.take(kept)._replace(weights=own.weights[kept] * factors)
+    return refine(found, own, [settings.points] if settings.points else sizes, rng)

@@ -5,6 +5,7 @@ each inner loop is vectorised across pixels. Every run has the same length, a sh
 padded, so a pixel's result does not depend on where its tile begins or ends.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,8 @@ from landclass.agf.jit import fused_kernel, inlined, kernel
 from landclass.agf.types import Borders, Metric, class_pairs
 
 RUN = 256
+# So many numbers pass from one stage to the next at a time. Stages compile far faster apart than as one.
+IN_CACHE = 2**18
 # Six bands of a run are loaded once for four border points. Models are padded to both multiples.
 BAND_BLOCK, POINT_BLOCK = 6, 4
 LOGITS, R, PROBABILITIES = range(3)
@@ -22,34 +25,52 @@ ONE = np.float32(1)
 
 @kernel
 def _load(
-    counts: np.ndarray, start: int, size: int, scaling: np.ndarray, skip: np.ndarray, x: np.ndarray
-) -> bool:
-    """Scale one run, take roots if `scaling` has floors, and centre it; False if all of it is masked.
+    counts: np.ndarray,
+    values: np.ndarray,
+    first: int,
+    stop: int,
+    scaling: np.ndarray,
+    skip: np.ndarray,
+    runs: np.ndarray,
+    wanted: np.ndarray,
+) -> None:
+    """Scale each run, take roots if `scaling` has floors, and centre it, unless all of it is masked.
 
+    One of `counts` (uint16) and `values` (float32) is empty, so that one compilation serves both.
     Not fused, so that it rounds as numpy does and scaled input gives the same bits as counts.
     """
-    masked, wanted = skip[start : start + size], 0
-    for i in range(size):
-        wanted += masked[i] == 0
-    if wanted == 0:
-        return False
-    for band in range(len(counts)):
-        source, row = counts[band, start : start + size], x[band]
-        scale, offset, centre = scaling[0, band], scaling[1, band], scaling[2, band]
-        if len(scaling) == 3:
-            for i in range(size):
-                row[i] = np.float32(source[i]) * scale + offset - centre
-            continue
-        floor = scaling[3, band]
+    for run in range(len(runs)):
+        start = first + run * RUN
+        size, masked, clear = min(RUN, stop - start), skip[start:], 0
         for i in range(size):
-            height = np.float32(source[i]) * scale + offset - floor
-            row[i] = np.copysign(np.sqrt(np.abs(height)), height) - centre
-    return True
+            clear += masked[i] == 0
+        wanted[run] = clear > 0
+        for band in range(scaling.shape[1] if clear else 0):
+            row, scale, offset, centre = runs[run, band], scaling[0, band], scaling[1, band], scaling[2, band]
+            if len(counts):
+                whole = counts[band, start:]
+                for i in range(size):
+                    row[i] = np.float32(whole[i]) * scale + offset
+            else:
+                real = values[band, start:]
+                for i in range(size):
+                    row[i] = real[i] * scale + offset
+            floor, rooted = scaling[-1, band], len(scaling) > 3
+            for i in range(size):
+                height = row[i] - floor
+                row[i] = (math.copysign(math.sqrt(abs(height)), height) if rooted else row[i]) - centre
 
 
 @inlined
-def _six(row: np.ndarray, at: int) -> tuple:
-    return row[at], row[at + 1], row[at + 2], row[at + 3], row[at + 4], row[at + 5]
+def _six(row: np.ndarray, first: int) -> tuple:
+    at = np.uint64(first)
+    return (row[at], row[at + np.uint64(1)], row[at + np.uint64(2)],
+            row[at + np.uint64(3)], row[at + np.uint64(4)], row[at + np.uint64(5)])  # fmt: skip
+
+
+@inlined
+def _lower(score: float, index: int, best: float, cell: int) -> tuple[float, int]:
+    return (score, index) if score < best else (best, cell)
 
 
 @inlined
@@ -58,79 +79,72 @@ def _add_dot(total: float, a: tuple, b: tuple) -> float:
 
 
 @inlined
-def _pixel(x: np.ndarray, band: int, i: int) -> tuple:
-    return x[band, i], x[band + 1, i], x[band + 2, i], x[band + 3, i], x[band + 4, i], x[band + 5, i]
+def _pixel(x: np.ndarray, i: int) -> tuple:
+    return x[0, i], x[1, i], x[2, i], x[3, i], x[4, i], x[5, i]
 
 
 @fused_kernel
-def _find_nearest(
-    x: np.ndarray,
+def _find_logits(
+    runs: np.ndarray,
+    wanted: np.ndarray,
     sites: np.ndarray,
-    first: int,
-    stop: int,
-    partial: np.ndarray,
+    planes: np.ndarray,
+    starts: np.ndarray,
+    sums: np.ndarray,
     best: np.ndarray,
     cell: np.ndarray,
+    logits: np.ndarray,
 ) -> None:
-    """Minimise |b|^2 / 2 - b . x, which orders points as their distances do."""
-    last = len(x) - BAND_BLOCK
-    for i in range(RUN):
-        best[i], cell[i] = np.inf, first
-    for j in range(first, stop, POINT_BLOCK):
-        for band in range(0, last, BAND_BLOCK):
-            for n in range(POINT_BLOCK):
-                site, row = _six(sites[j + n], band), partial[n]
-                for i in range(RUN):
-                    row[i] = _add_dot(row[i] if band else np.float32(0), site, _pixel(x, band, i))
-        a, b, c, d = (
-            _six(sites[j], last),
-            _six(sites[j + 1], last),
-            _six(sites[j + 2], last),
-            _six(sites[j + 3], last),
-        )
-        ha, hb, hc, hd = sites[j, -1], sites[j + 1, -1], sites[j + 2, -1], sites[j + 3, -1]
-        ja, jb, jc, jd = np.uint32(j), np.uint32(j + 1), np.uint32(j + 2), np.uint32(j + 3)
-        tail = x[last:]
-        for i in range(RUN):
-            pixel = _pixel(tail, 0, i)
-            sa, sb, sc, sd = (
-                _add_dot(ha, a, pixel),
-                _add_dot(hb, b, pixel),
-                _add_dot(hc, c, pixel),
-                _add_dot(hd, d, pixel),
-            )
-            if last:
-                sa, sb, sc, sd = (
-                    sa + partial[0, i],
-                    sb + partial[1, i],
-                    sc + partial[2, i],
-                    sd + partial[3, i],
+    """p = g . (x - b) for each pixel's nearest border point of each set.
+
+    The nearest has the least |b|^2 / 2 - b . x. `planes` is flat, with a row as long as one of `sites`.
+    """
+    bands = runs.shape[1]
+    last, width = bands - BAND_BLOCK, np.uint64(bands + 1)
+    for run in range(len(runs)):
+        x, tail = runs[run], runs[run, last:]
+        for pair in range(len(logits) if wanted[run] else 0):
+            for i in range(RUN):
+                best[i], cell[i] = np.inf, starts[pair]
+            for j in range(starts[pair], starts[pair + 1], POINT_BLOCK):
+                for band in range(0, last, BAND_BLOCK):
+                    for n in range(POINT_BLOCK):
+                        site, row, block = _six(sites[j + n], band), sums[n], x[band:]
+                        for i in range(RUN):
+                            row[i] = _add_dot(row[i] if band else np.float32(0), site, _pixel(block, i))
+                a, b, c, d = (
+                    _six(sites[j], last),
+                    _six(sites[j + 1], last),
+                    _six(sites[j + 2], last),
+                    _six(sites[j + 3], last),
                 )
-            low, index = best[i], cell[i]
-            index, low = (ja if sa < low else index), (sa if sa < low else low)
-            index, low = (jb if sb < low else index), (sb if sb < low else low)
-            index, low = (jc if sc < low else index), (sc if sc < low else low)
-            index, low = (jd if sd < low else index), (sd if sd < low else low)
-            best[i], cell[i] = low, index
-
-
-@fused_kernel
-def _project(x: np.ndarray, planes: np.ndarray, cell: np.ndarray, p: np.ndarray) -> None:
-    """p = g . (x - b) for each pixel's own border point."""
-    flat, width = planes.ravel(), np.uint64(planes.shape[1])
-    for band in range(0, len(x), BAND_BLOCK):
-        block, constant = x[band:], np.uint64(planes.shape[1] - 1)
-        for i in range(RUN):
-            # Unsigned indices spare numba's test for negative ones.
-            row = cell[i] * width
-            at = row + np.uint64(band)
-            g = (flat[at], flat[at + np.uint64(1)], flat[at + np.uint64(2)],
-                 flat[at + np.uint64(3)], flat[at + np.uint64(4)], flat[at + np.uint64(5)])  # fmt: skip
-            p[i] = _add_dot(p[i] if band else flat[row + constant], g, _pixel(block, 0, i))
+                ha, hb, hc, hd = (
+                    sites[j, bands],
+                    sites[j + 1, bands],
+                    sites[j + 2, bands],
+                    sites[j + 3, bands],
+                )
+                ja, jb, jc, jd = np.uint32(j), np.uint32(j + 1), np.uint32(j + 2), np.uint32(j + 3)
+                for i in range(RUN):
+                    pixel = _pixel(tail, i)
+                    sa, sb = _add_dot(ha, a, pixel), _add_dot(hb, b, pixel)
+                    sc, sd = _add_dot(hc, c, pixel), _add_dot(hd, d, pixel)
+                    if last:
+                        sa, sb, sc, sd = sa + sums[0, i], sb + sums[1, i], sc + sums[2, i], sd + sums[3, i]
+                    low, index = _lower(sb, jb, *_lower(sa, ja, best[i], cell[i]))
+                    best[i], cell[i] = _lower(sd, jd, *_lower(sc, jc, low, index))
+            p = logits[pair, run]
+            for band in range(0, bands, BAND_BLOCK):
+                block = x[band:]
+                for i in range(RUN):
+                    # Unsigned indices spare numba's test for negative ones.
+                    at = cell[i] * width
+                    before = p[i] if band else planes[at + np.uint64(bands)]
+                    p[i] = _add_dot(before, _six(planes, at + np.uint64(band)), _pixel(block, i))
 
 
 @inlined
-def _odds(p: Any) -> Any:
+def odds_of(p: Any) -> Any:
     """exp(2p) to a few parts in a million where it matters, in operations that vectorise.
 
     A [3/3] Pade approximant of exp(p / 8), squared four times. Beyond |p| = 10, tanh p is 1 in float32.
@@ -145,62 +159,20 @@ def _odds(p: Any) -> Any:
 
 
 @fused_kernel
-def _couple(logits: np.ndarray, pairs: np.ndarray, out: np.ndarray, total: np.ndarray) -> None:
-    """Price et al. (1995): P(i) is proportional to 1 / (1 + the sum of every rival's odds against i)."""
-    for label in range(len(out)):
-        for i in range(RUN):
-            out[label, i] = ONE
-    for pair in range(len(pairs)):
-        p, first, second = logits[pair], out[pairs[pair, 0]], out[pairs[pair, 1]]
-        for i in range(RUN):
-            odds = _odds(p[i])
-            first[i] += odds
-            second[i] += ONE / odds
-    for i in range(RUN):
-        total[i] = 0
-    for label in range(len(out)):
-        for i in range(RUN):
-            out[label, i] = ONE / out[label, i]
-            total[i] += out[label, i]
-    for label in range(len(out)):
-        for i in range(RUN):
-            out[label, i] /= total[i]
+def _tanh(logits: np.ndarray) -> None:
+    for i in range(len(logits)):
+        odds = odds_of(logits[i])
+        logits[i] = (odds - ONE) / (odds + ONE)
 
 
 @fused_kernel
-def _evaluate(
-    counts: np.ndarray,
-    span: tuple[int, int],
-    scaling: np.ndarray,
-    skip: np.ndarray,
-    tables: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    mode: int,
-    out: np.ndarray,
-) -> None:
-    sites, planes, starts, pairs = tables
-    x = np.zeros((sites.shape[1] - 1, RUN), np.float32)
-    partial, best = np.zeros((POINT_BLOCK, RUN), np.float32), np.zeros(RUN, np.float32)
-    cell = np.zeros(RUN, np.uint32)
-    logits = np.zeros((len(starts) - 1, RUN), np.float32)
-    result = np.zeros((len(out), RUN), np.float32) if mode == PROBABILITIES else logits
-    for start in range(span[0], span[1], RUN):
-        size = min(RUN, span[1] - start)
-        if not _load(counts, start, size, scaling, skip, x):
-            continue
-        for pair in range(len(logits)):
-            _find_nearest(x, sites, starts[pair], starts[pair + 1], partial, best, cell)
-            _project(x, planes, cell, logits[pair])
-        if mode == R:
-            p = logits[0]
-            for i in range(RUN):
-                odds = _odds(p[i])
-                p[i] = (odds - ONE) / (odds + ONE)
-        elif mode == PROBABILITIES:
-            _couple(logits, pairs, result, best)
-        for row in range(len(out)):
-            source, target = result[row], out[row, start - span[0] :]
-            for i in range(size):
-                target[i] = source[i]
+def _add_odds(logits: np.ndarray, pairs: np.ndarray, out: np.ndarray) -> None:
+    for pair in range(len(pairs)):
+        p, first, second = logits[pair], out[pairs[pair, 0]], out[pairs[pair, 1]]
+        for i in range(len(p)):
+            odds = odds_of(p[i])
+            first[i] += odds
+            second[i] += ONE / odds
 
 
 class BorderKernel:
@@ -238,12 +210,53 @@ class BorderKernel:
         """(row, pixel) results for a span of (band, pixel) counts; arbitrary where `skip` is not 0."""
         start, stop, _ = span.indices(counts.shape[1])
         rows = self.classes if mode == PROBABILITIES else len(self.tables[2]) - 1
-        out = np.zeros((rows, stop - start), np.float32)
+        out = np.empty((rows, stop - start), np.float32)
         scaling = np.array(
             [scale, offset, self.centre, *([] if self.floor is None else [self.floor])], np.float32
         )
-        _evaluate(counts, (start, stop), scaling, skip, self.tables, mode, out)
+        both = [
+            counts if counts.dtype == kind else np.empty((0, 0), kind) for kind in (np.uint16, np.float32)
+        ]
+        bands = self.tables[0].shape[1] - 1
+        runs = np.zeros(
+            (
+                min(-(-(stop - start) // RUN), max(IN_CACHE // RUN // (bands + len(self.tables[2])), 4)),
+                bands,
+                RUN,
+            ),
+            np.float32,
+        )
+        for first in range(start, stop, len(runs) * RUN or 1):
+            size = min(len(runs) * RUN, stop - first)
+            some, wanted = runs[: -(-size // RUN)], np.empty(len(runs), bool)
+            _load(*both, first, stop, scaling, skip, some, wanted)
+            out[:, first - start : first - start + size] = self._finished(mode, self.logits(some, wanted))[
+                :, :size
+            ]
         return out
+
+    def logits(self, runs: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """(set, pixel) values of p, from (run, band, pixel) values."""
+        sites, planes, starts, _ = self.tables
+        logits, sums = (
+            np.zeros((len(starts) - 1, len(runs), RUN), np.float32),
+            np.empty((POINT_BLOCK + 1, RUN), np.float32),
+        )
+        _find_logits(
+            runs, wanted, sites, planes.ravel(), starts, sums, sums[-1], np.empty(RUN, np.uint32), logits
+        )
+        return logits.reshape(len(logits), -1)
+
+    def _finished(self, mode: int, logits: np.ndarray) -> np.ndarray:
+        if mode == R:
+            _tanh(logits[0])
+        if mode != PROBABILITIES:
+            return logits
+        # Price et al. (1995): P(i) is proportional to 1 / (1 + the sum of every rival's odds against i).
+        chances = np.ones((self.classes, logits.shape[1]), np.float32)
+        _add_odds(logits, self.tables[3], chances)
+        np.reciprocal(chances, out=chances)
+        return chances / chances.sum(axis=0)
 
     def on_samples(self, mode: int, samples: np.ndarray) -> np.ndarray:
         """(sample, row) results for a (sample, band) table."""

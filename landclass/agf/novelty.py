@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from landclass.agf.clusters import centres, nearest
 from landclass.agf.jit import fused_kernel
 
 PROTOTYPES = 64
 
 
 @fused_kernel
-def _distance_to_nearest(values: np.ndarray, prototypes: np.ndarray, out: np.ndarray) -> None:
-    squared = np.empty(1024, np.float32)
-    for start in range(0, len(out), 1024):
-        best = out[start : start + 1024]
+def _distance_to_nearest(
+    values: np.ndarray, prototypes: np.ndarray, squared: np.ndarray, out: np.ndarray
+) -> None:
+    for start in range(0, len(out), len(squared)):
+        best = out[start : start + len(squared)]
         for prototype in range(len(prototypes)):
             for i in range(len(best)):
                 squared[i] = 0
@@ -36,8 +38,17 @@ class Novelty:
         """Scores of (band, pixel) values."""
         squared = np.full(values.shape[1], np.inf, np.float32)
         scaled = np.ascontiguousarray(values / self.reach.astype(np.float32)[:, None], np.float32)
-        _distance_to_nearest(scaled, (self.prototypes / self.reach).astype(np.float32), squared)
+        _distance_to_nearest(
+            scaled, (self.prototypes / self.reach).astype(np.float32), np.empty(1024, np.float32), squared
+        )
         return np.sqrt(squared)
+
+    def count(self, pixels: np.ndarray) -> int:
+        """How many of a few (pixel, band) values are novel. It needs no kernel to be compiled."""
+        points, prototypes = pixels / self.reach, self.prototypes / self.reach
+        return int(
+            np.count_nonzero(((points - prototypes[nearest(points, prototypes)]) ** 2).sum(axis=1) > 1)
+        )
 
 
 def fit_novelty(samples: np.ndarray, rng: np.random.Generator) -> Novelty:
@@ -45,8 +56,6 @@ def fit_novelty(samples: np.ndarray, rng: np.random.Generator) -> Novelty:
 
     It is twice the distance that covers 99% of the samples, and at least a standard deviation in every band.
     """
-    from landclass.agf.clusters import centres, nearest
-
     # A constant band has no spread of its own, and borrows a little of its level.
     spread = np.maximum(samples.std(axis=0), 0.05 * np.abs(samples).mean(axis=0) + 1e-9)
     points = samples / spread

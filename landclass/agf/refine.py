@@ -9,16 +9,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from landclass.agf.clusters import centres, nearest
+from landclass.agf.descent import adam, newton_terms
 from landclass.agf.types import Borders
 
 SIZES = (4, 8, 16, 32, 64)
 # In nats a probe. Below the first, more points change nothing that a map shows.
 CLOSE_ENOUGH = 0.002
 WORTHWHILE_GAIN = 0.1
-MOST_STEPS, BATCH = 500, 384
+MOST_STEPS, BATCH, NEWTON_STEPS = 500, 384, 8
 
 
 class Probes(NamedTuple):
@@ -63,75 +63,68 @@ def divergence(borders: Borders, probes: Probes) -> float:
 
 def refit_gradients(borders: Borders, probes: Probes) -> Borders:
     """A logistic fit in each cell by damped Newton steps, pulled weakly to the gradient it had."""
-    cell = nearest(probes.points, borders.points)
-    gradients = borders.gradients.copy()
-    identity = np.eye(gradients.shape[1])
-    for j in np.unique(cell):
-        points, targets, weights = probes.take(cell == j)
-        offsets, prior = points - borders.points[j], borders.gradients[j]
-        pull = 10 / (1 + prior @ prior)
-        lengths = 0.5 ** np.arange(6)[:, None]
-        for _ in range(5):
-            g = gradients[j]
-            fitted = expit(2 * offsets @ g)
-            slope = 2 * offsets.T @ (weights * (fitted - targets)) + pull * (g - prior)
-            curvature = 4 * (offsets.T * (weights * fitted * (1 - fitted))) @ offsets + pull * identity
-            trials = np.vstack([g, g - lengths * np.linalg.solve(curvature, slope)])
-            costs = _cross_entropy(trials @ offsets.T, targets) @ weights
-            gradients[j] = trials[np.argmin(costs + pull / 2 * ((trials - prior) ** 2).sum(axis=1))]
-            if costs[0] - costs.min() < 1e-3 * costs[0]:
-                break
-    return Borders(borders.points, gradients)
+    (cells, bands), cell = borders.points.shape, nearest(probes.points, borders.points)
+    order = np.argsort(cell.astype(np.uint16), kind="stable")
+    offsets = np.ascontiguousarray((probes.points - borders.points[cell])[order].T, np.float32)
+    wanted = np.array([probes.targets[order], probes.weights[order]], np.float32)
+    starts, scratch = np.searchsorted(cell[order], np.arange(cells + 1)), np.empty_like(wanted)
+    prior = borders.gradients
+    pull = 10 / (1 + (prior**2).sum(axis=1))
+    best, least, step = prior.copy(), np.full(cells, np.inf), np.zeros_like(prior)
+    for _ in range(NEWTON_STEPS):
+        trial, terms = best - step, np.zeros((cells, bands + 1, bands + 1))
+        newton_terms(offsets, wanted, starts, trial.astype(np.float32), scratch, terms)
+        cost = terms[:, -1, -1] + pull / 2 * ((trial - prior) ** 2).sum(axis=1)
+        better, settled = cost < least, np.abs(cost - least) <= 1e-3 * cost + 1e-6
+        best[better], least[better] = trial[better], cost[better]
+        if settled.all():
+            break
+        lower = terms[:, :-1, :-1]
+        # The small multiple of the trace outweighs the rounding of float32 sums.
+        ridge = pull + 1e-6 * np.trace(lower, axis1=1, axis2=2)
+        curvature = lower + np.tril(lower, -1).mT + ridge[:, None, None] * np.eye(bands)
+        slope = terms[:, -1, :-1] + pull[:, None] * (trial - prior)
+        step = np.where(better[:, None], np.linalg.solve(curvature, slope[..., None])[..., 0], step / 4)
+    return Borders(borders.points, best)
 
 
-def move_points(borders: Borders, probes: Probes, rng: np.random.Generator) -> Borders:
+def draw_batches(probes: Probes, rng: np.random.Generator) -> np.ndarray:
+    """(step, probe) rows, each as often as its weight says."""
+    steps = int(np.clip(len(probes.points) // 12, 100, MOST_STEPS))
+    counts = rng.multinomial(steps * BATCH, probes.weights / probes.weights.sum())
+    return rng.permutation(np.repeat(np.arange(len(counts)), counts)).reshape(steps, BATCH)
+
+
+def move_points(borders: Borders, probes: Probes, batches: np.ndarray) -> Borders:
     """Adam on points and gradients together.
 
     The nearest point is replaced by a softmax over distance, so that the edges of cells feel the
     loss too, and that softmax is hardened as the steps shrink.
     """
-    x_all, targets = probes.points.astype(np.float32), probes.targets.astype(np.float32)
-    state = np.array(borders, np.float32)
-    reach = (
-        float(np.mean((probes.points - borders.points[nearest(probes.points, borders.points)]) ** 2)) + 1e-12
-    )
+    (cells, bands), some = borders.points.shape, probes.points[:2000]
+    reach = float(np.mean((some - borders.points[nearest(some, borders.points)]) ** 2)) + 1e-12
     steepness = np.sqrt(np.median((borders.gradients**2).mean(axis=1)))
-    rates = np.array([0.03 * np.sqrt(reach), 0.04 * max(steepness, 0.1)], np.float32)[:, None, None]
-    mean, variance = np.zeros_like(state), np.zeros_like(state)
-    steps = int(np.clip(len(x_all) // 12, 100, MOST_STEPS))
-    batches = rng.choice(len(x_all), (steps, BATCH), p=probes.weights / probes.weights.sum())
-    for step, rows in enumerate(batches, 1):
-        points, gradients = state
-        x, wanted, progress = x_all[rows], targets[rows], step / steps
-        softness = 0.3 * reach * 0.1**progress
-        score = (points @ x.T - (points**2).sum(axis=1, keepdims=True) / 2) / softness
-        # Both clips keep float32 out of its slow subnormal range.
-        share = np.exp(np.maximum(score - score.max(axis=0), -30))
-        share /= share.sum(axis=0)
-        p = (gradients @ x.T - (gradients * points).sum(axis=1, keepdims=True)).clip(-15, 15)
-        loss = _cross_entropy(p, wanted)
-        by_p = share * (1 + np.tanh(p) - 2 * wanted)
-        by_score = share * (loss - (share * loss).sum(axis=0)) / softness
-        p_total, score_total = by_p.sum(axis=1, keepdims=True), by_score.sum(axis=1, keepdims=True)
-        slope = np.array(
-            [by_score @ x - score_total * points - p_total * gradients, by_p @ x - p_total * points]
-        )
-        mean += 0.1 * (slope - mean)
-        variance += 0.01 * (slope**2 - variance)
-        size = np.sqrt(variance / (1 - 0.99**step)) + 1e-3
-        state -= rates * min(1.0, step / 20) * (1.01 - progress) * mean / size
-    return Borders(*state.astype(float))
+    step = np.arange(1, len(batches) + 1)
+    pace = np.minimum(1, step / 20) * (1.01 - step / len(step))
+    rates = 0.03 * np.sqrt(reach) * pace, 0.04 * max(steepness, 0.1) * pace
+    schedule = np.column_stack([0.3 * reach * 0.1 ** (step / len(step)), *rates, 1 / (1 - 0.99**step)])
+    state = np.zeros((3, 2, cells, bands), np.float32)
+    state[0] = borders
+    rows = np.column_stack([probes.points, probes.targets]).astype(np.float32, order="C")
+    scratch = np.zeros((bands + 4, BATCH), np.float32), np.zeros((3, cells, BATCH), np.float32)
+    adam(rows, batches, schedule.astype(np.float32), state, *scratch)
+    return Borders(*state[0].astype(float))
 
 
 def refine(found: Borders, probes: Probes, sizes: Sequence[int], rng: np.random.Generator) -> Borders:
     """Borders of the smallest of these sizes beyond which more points are not worth their time."""
     probes = probes.take(rng.permutation(len(probes.points)))
     checks, fits = probes.take(slice(None, None, 5)), probes.take(np.arange(len(probes.points)) % 5 > 0)
-    best, best_error, misses = found, np.inf, 0
+    best, best_error, misses, batches = found, np.inf, 0, draw_batches(fits, rng)
     for count in sizes:
         chosen = np.unique(nearest(centres(found.points, count, rng), found.points))
         borders = refit_gradients(Borders(found.points[chosen], found.gradients[chosen]), fits)
-        moved = refit_gradients(move_points(borders, fits, rng), fits)
+        moved = refit_gradients(move_points(borders, fits, batches), fits)
         error, borders = min(((divergence(b, checks), b) for b in (borders, moved)), key=lambda fit: fit[0])
         if error < best_error * (1 - WORTHWHILE_GAIN):
             best, best_error, misses = borders, error, 0

@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from landclass.agf import kernel
+from landclass.agf.clusters import priority_sample
 from landclass.agf.filter import Filter
 from landclass.agf.fit import Fit, Settings, fit_pair
 from landclass.agf.metric import fit_metric, root_floor
@@ -65,15 +66,11 @@ def chances(pool: Shares, rng: np.random.Generator) -> np.ndarray:
 
 
 def thinned(pool: Shares, wanted: np.ndarray, count: int, rng: np.random.Generator) -> Shares:
-    """At most `count` samples, reweighted to stand for the pool (Duffield's priority sampling)."""
+    """At most `count` samples, reweighted to stand for the pool."""
     if len(wanted) <= count:
         return pool
-    priority = wanted / (1 - rng.random(len(wanted)))
-    bar = np.partition(priority, -count - 1)[-count - 1]
-    kept = priority > bar
-    return Shares(
-        pool.values[kept], pool.shares[kept], pool.weights[kept] * np.maximum(bar / wanted[kept], 1)
-    )
+    kept, factors = priority_sample(wanted, count, rng)
+    return Shares(pool.values[kept], pool.shares[kept], pool.weights[kept] * factors)
 
 
 def _metric(name: str | None, samples: Shares, rng: np.random.Generator) -> Metric:

@@ -1,12 +1,13 @@
 """Choose the metric, W_c and k by cross-validation that keeps each polygon in one fold."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from landclass.agf.filter import THREADS, Filter, weigh_votes
+from landclass.agf.filter import Filter, weigh_votes
 from landclass.agf.metric import METRICS, fit_metric
+from landclass.agf.threads import side_by_side
 from landclass.agf.types import Metric
 
 FOLDS = 5
@@ -14,6 +15,8 @@ FEWEST_GROUPS = 3
 WIDTHS = (1, 1.5, 2.5, 4, 6, 10, 16, 25, 40, 64)
 NEIGHBOURS_PER_WEIGHT = (10, 5)
 MOST_SCORED = 4000
+# A metric whose score at this width is worse than the best by this share is not tried with wider filters.
+WIDEST_AT_FIRST, HOPELESS = 10, 0.1
 # Differences in Brier score below this do not show in a map.
 NEGLIGIBLE = 2e-4
 # Without groups, neighbouring pixels may vouch for each other, which flatters narrow filters and fitted
@@ -95,38 +98,40 @@ def tune(
 
     held_out = np.full((len(sizes), len(metrics), len(rows), len(counts)), 1 / len(counts), np.float32)
 
-    def hold_out(fold: int, m: int, metric: Metric) -> None:
-        kept, tests = folds != fold, np.flatnonzero(folds[rows] == fold)
-        widest = Filter(metric(samples[kept]), labels[kept], class_weights, *max(sizes))
-        for batch, squared, index in widest.neighbours(metric(samples[rows[tests]])):
-            for s, size in enumerate(sizes):
-                wc, k = widest.feasible(*size)
-                sums, _ = weigh_votes(squared, index, k, widest.votes, widest.mass, wc)
-                held_out[s, m, tests[batch]] = widest.normalise(sums)
-
-    # Only this thread draws random numbers, so the result does not depend on the others.
-    with ThreadPoolExecutor(THREADS) as pool:
-        jobs = [
-            pool.submit(hold_out, fold, m, fit_metric(name, samples[kept], labels[kept], groups[kept], rng))
-            for fold in np.unique(folds)
-            if (kept := folds != fold).any()
-            for m, name in enumerate(metrics)
-        ]
-    for job in jobs:
-        job.result()
-
     truth = labels[rows]
     weights = (counts * class_weights / np.bincount(truth))[truth]
-    losses = (
-        ((held_out - np.eye(len(counts), dtype=np.float32)[truth]) ** 2).sum(axis=-1)
-        * weights
-        / weights.sum()
-    )
+    penalty = np.zeros((len(sizes), len(metrics), 1))
     if wary:
         shares = counts * class_weights / (counts @ class_weights)
         fitted = [name.endswith("whitened") + 2 * name.endswith("learned") for name in metrics]
         boldness = np.log(sizes[0][0] / np.array(sizes)[:, :1]) + fitted
-        losses += min(WARY_GAIN, WARY_SHARE * (1 - shares @ shares)) * boldness[..., None] / len(rows)
+        penalty += min(WARY_GAIN, WARY_SHARE * (1 - shares @ shares)) * boldness[..., None] / len(rows)
+    fitted_metrics: dict[tuple[int, int], Metric] = {}
+
+    def hold_out(tried: list[int], job: tuple[int, int], own_rng: np.random.Generator) -> None:
+        (fold, m), kept = job, folds != job[0]
+        if job not in fitted_metrics:
+            fitted_metrics[job] = fit_metric(metrics[m], samples[kept], labels[kept], groups[kept], own_rng)
+        metric, tests = fitted_metrics[job], np.flatnonzero(folds[rows] == fold)
+        widest = Filter(metric(samples[kept]), labels[kept], class_weights, *max(sizes[s] for s in tried))
+        for batch, squared, index in widest.neighbours(metric(samples[rows[tests]])):
+            for s in tried:
+                wc, k = widest.feasible(*sizes[s])
+                sums = weigh_votes(squared, index, k, widest.votes, widest.mass, wc)[0]
+                held_out[s, m, tests[batch]] = widest.normalise(sums)
+
+    # Wide filters cost the most, so they are tried only with metrics that may still gain from width.
+    hopeful, losses = list(range(len(metrics))), np.full(held_out.shape[:3], 2 / len(rows))
+    for wide in (False, True):
+        if not (tried := [s for s, (wc, _) in enumerate(sizes) if (wc > WIDEST_AT_FIRST) == wide]):
+            continue
+        jobs = [(fold, m) for fold in np.unique(folds) if (folds != fold).any() for m in hopeful]
+        side_by_side("Tuning", partial(hold_out, tried), jobs, rng)
+        errors = ((held_out[tried] - np.eye(len(counts), dtype=np.float32)[truth]) ** 2).sum(axis=-1)
+        losses[np.ix_(tried, hopeful)] = (errors * weights / weights.sum() + penalty[tried])[:, hopeful]
+        totals = losses.sum(axis=2)
+        at_widest = totals[tried[:2]].min(axis=0)
+        hopeful = np.flatnonzero(at_widest <= totals.min() * (1 + HOPELESS) + 10 * NEGLIGIBLE).tolist()
     units = groups[rows] * FOLDS + folds[rows]
     s, m = divmod(_first_good_enough(losses.reshape(-1, len(rows)), units), len(metrics))
     return Choice(metrics[m], *sizes[s]), Validation(rows, held_out[s, m], split)

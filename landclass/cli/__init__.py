@@ -100,14 +100,16 @@ def _interrupt(number: int, frame: Any) -> None:
 
 def main() -> None:
     # Each block is read once, so GDAL's cache would only grow. BLAS threads would wait beside dask's.
-    for name, value in {"GDAL_CACHEMAX": "64", "OPENBLAS_NUM_THREADS": "1"}.items():
+    for name, value in {"GDAL_CACHEMAX": "64", "OPENBLAS_NUM_THREADS": "1", "LANDCLASS_HELPER": "1"}.items():
         os.environ.setdefault(name, value)
+    # rasterio would spend a fifth of a second importing it, where installed. GDAL finds S3 keys by itself.
+    sys.modules.setdefault("boto3", None)  # type: ignore[arg-type]
     # As on Ctrl-C, half-written files are removed.
     signal.signal(signal.SIGTERM, _interrupt)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Start-up and exit would spend a third of their time searching the libraries' objects for garbage.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

@@ -4,16 +4,22 @@ GDAL's warper is either slow or approximates positions in a way that depends on 
 are exact on a fixed lattice of the grid and linear between, and heights are bilinear.
 """
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from threading import Condition
 
 import numpy as np
 from affine import Affine
+from cachetools import LRUCache, cached
 from rasterio import warp
-from rasterio.enums import Resampling
+from rasterio.enums import MaskFlags, Resampling
 
 from landclass.agf.jit import kernel
 from landclass.errors import InputError, listing
+from landclass.geo.blocks import Blocks, DamagedBlockError, find_blocks
 from landclass.geo.gdal import open_raster
 from landclass.geo.grid import Grid, Window
 from landclass.geo.warping import place_on
@@ -22,7 +28,14 @@ from landclass.network import retried, without_secrets
 LATTICE = 32
 # No ground lies outside these heights in metres, so such values are voids that the file does not declare.
 LOWEST, HIGHEST = -500, 9000
+# Neighbouring tiles need the same blocks of an elevation model, which lies askew to them.
+RECENT_BYTES = 72 * 2**20
 FEET = ("ft", "foot", "feet", "us survey foot")
+
+
+@cached(LRUCache(RECENT_BYTES, lambda pixels: pixels.nbytes), condition=Condition())
+def _recent(blocks: Blocks, block: Window) -> np.ndarray:
+    return blocks.read(block)
 
 
 class NoElevationError(InputError):
@@ -38,6 +51,8 @@ class ElevationFile:
     step: int
     scale: float
     offset: float
+    # None if the file has a mask, which only GDAL reads.
+    voids: tuple[float, ...] | None
 
     def coarsened(self, factor: int) -> "ElevationFile":
         factor = int(np.clip(factor, 1, min(self.grid.shape)))
@@ -49,15 +64,32 @@ class ElevationFile:
         )
 
     @retried
-    def read(self, window: Window) -> np.ndarray:
-        """Metres, NaN in voids."""
+    def _counts(self, window: Window) -> np.ndarray:
+        """As float32, NaN where the file declares a void."""
+        if self.step == 1 and self.voids is not None and (blocks := find_blocks(self.path)):
+            with suppress(DamagedBlockError):
+                counts = np.empty(window.shape, np.float32)
+                for part in window.split(blocks.shape):
+                    block = part.block(blocks.shape).clip(blocks.extent)
+                    counts[part.inside(window)] = _recent(blocks, block)[part.inside(block)]
+                for void in self.voids:
+                    np.copyto(counts, np.nan, where=counts == np.float32(void))
+                return counts
         with open_raster(self.path) as dataset:
             fine = Window(*(edge * self.step for edge in window)).ranges
             counts = dataset.read(
                 1, window=fine, out_shape=window.shape, masked=True, resampling=Resampling.average
             )
-        heights = counts.astype(np.float32).filled(np.nan) * np.float32(self.scale) + np.float32(self.offset)
-        return np.where((heights > LOWEST) & (heights < HIGHEST), heights, np.nan)
+        return counts.astype(np.float32).filled(np.nan)
+
+    def read(self, window: Window) -> np.ndarray:
+        """Metres, NaN in voids."""
+        heights = self._counts(window)
+        if (self.scale, self.offset) != (1, 0):
+            heights = heights * np.float32(self.scale) + np.float32(self.offset)
+        if not LOWEST < heights.min() <= heights.max() < HIGHEST:
+            np.copyto(heights, np.nan, where=(heights <= LOWEST) | (heights >= HIGHEST))
+        return heights
 
 
 @retried
@@ -72,7 +104,10 @@ def _describe(path: str, pixel_metres: float) -> ElevationFile:
             raise InputError(f"The elevation model {name} has no CRS. Georeference it with gdal_edit.")
         grid, unit = Grid.of(dataset), 0.3048 if (dataset.units[0] or "").lower() in FEET else 1.0
         scale, offset = dataset.scales[0] * unit, dataset.offsets[0] * unit
-    return ElevationFile(path, grid, 1, scale, offset).coarsened(
+        voids = (
+            None if MaskFlags.per_dataset in dataset.mask_flag_enums[0] else tuple({dataset.nodata} - {None})
+        )
+    return ElevationFile(path, grid, 1, scale, offset, voids).coarsened(
         int(pixel_metres / grid.pixel_metres() + 0.01)
     )
 
@@ -93,35 +128,68 @@ def open_elevation(paths: Sequence[str], grid: Grid, margin: int, name: str) -> 
     return tuple(within(margin))
 
 
+@partial(kernel, inner=True)
+def _between(source: np.ndarray, x: float, y: float) -> np.float32:
+    """Bilinear, at a place inside the array. Unsigned indices spare numba's test for negative ones."""
+    left, top, one = np.uint64(np.int32(x)), np.uint64(np.int32(y)), np.uint64(1)
+    right, down = np.float32(x - np.int32(x)), np.float32(y - np.int32(y))
+    upper = source[top, left] + right * (source[top, left + one] - source[top, left])
+    lower = source[top + one, left] + right * (source[top + one, left + one] - source[top + one, left])
+    return upper + down * (lower - upper)
+
+
 @kernel
 def _add_heights(
-    source: np.ndarray, corner: tuple[int, int], lattice: np.ndarray, start: tuple[int, int], sums: np.ndarray
+    source: np.ndarray, lattice: np.ndarray, start: tuple[int, int], found: np.ndarray, sums: np.ndarray
 ) -> None:
     """Adds each pixel's weighted heights and their weight to `sums`, so that neighbouring files join up.
 
-    `lattice` holds the file's (column, row) at every LATTICE-th pixel; `start` is the window's place in it.
+    `lattice` holds the source's (column, row) at every LATTICE-th pixel; `start` is the window's place in it.
     """
+    rows, columns = source.shape
     for row in range(sums.shape[1]):
-        above, down = divmod(row + start[0], LATTICE)
-        line = lattice[:, above] + (lattice[:, above + 1] - lattice[:, above]) * (down / LATTICE)
-        for column in range(sums.shape[2]):
-            before, along = divmod(column + start[1], LATTICE)
-            x = line[0, before] + (line[0, before + 1] - line[0, before]) * (along / LATTICE)
-            y = line[1, before] + (line[1, before + 1] - line[1, before]) * (along / LATTICE)
-            left, top = np.floor(x), np.floor(y)
-            i, j = top - corner[0], left - corner[1]
-            if sums[1, row, column] > 0.9999 or not (-1 <= i < source.shape[0] and -1 <= j < source.shape[1]):
+        above, down = (row + start[0]) // LATTICE, (row + start[0]) % LATTICE / LATTICE
+        xs, ys, totals, weights = lattice[0], lattice[1], sums[0, row], sums[1, row]
+        for knot in range((len(totals) + start[1] - 1) // LATTICE + 1):
+            x0 = xs[above, knot] + (xs[above + 1, knot] - xs[above, knot]) * down
+            y0 = ys[above, knot] + (ys[above + 1, knot] - ys[above, knot]) * down
+            dx = (xs[above, knot + 1] + (xs[above + 1, knot + 1] - xs[above, knot + 1]) * down - x0) / LATTICE
+            dy = (ys[above, knot + 1] + (ys[above + 1, knot + 1] - ys[above, knot + 1]) * down - y0) / LATTICE
+            first = knot * LATTICE - start[1]
+            begin, end = max(-first, 0), min(LATTICE, len(totals) - first)
+            x1, y1 = x0 + dx * LATTICE, y0 + dy * LATTICE
+            if max(x0, x1) < -1 or max(y0, y1) < -1 or min(x0, x1) >= columns or min(y0, y1) >= rows:
                 continue
-            total = weight = 0.0
-            for r in range(max(int(i), 0), min(int(i) + 2, source.shape[0])):
-                for c in range(max(int(j), 0), min(int(j) + 2, source.shape[1])):
-                    if not np.isnan(source[r, c]):
-                        share = (1 - abs(y - top - (r - i))) * (1 - abs(x - left - (c - j)))
-                        total, weight = total + share * source[r, c], weight + share
-            if weight > 0.9999:
-                sums[:, row, column] = 0
-            sums[0, row, column] += total
-            sums[1, row, column] += weight
+            if min(min(x0, x1), min(y0, y1)) >= 0 and max(x0, x1) < columns - 1 and max(y0, y1) < rows - 1:
+                own, whole = found[: end - begin], True
+                for n in range(len(own)):
+                    own[n] = _between(source, x0 + dx * (begin + n), y0 + dy * (begin + n))
+                for n in range(len(own)):
+                    whole &= (own[n] == own[n]) & (weights[np.uint64(first + begin + n)] == 0)
+                if whole:
+                    for n in range(len(own)):
+                        totals[np.uint64(first + begin + n)], weights[np.uint64(first + begin + n)] = (
+                            own[n],
+                            1,
+                        )
+                    continue
+            for along in range(begin, end):
+                x, y, column = x0 + dx * along, y0 + dy * along, first + along
+                if weights[column] > 0.9999:
+                    continue
+                height = np.float32(np.nan)
+                if 0 <= x < columns - 1 and 0 <= y < rows - 1:
+                    height = _between(source, x, y)
+                if not math.isnan(height):
+                    totals[column], weights[column] = height, 1
+                    continue
+                i, j = math.floor(y), math.floor(x)
+                for r in range(max(i, 0), min(i + 2, rows)):
+                    for c in range(max(j, 0), min(j + 2, columns)):
+                        if not math.isnan(source[r, c]):
+                            share = (1 - abs(y - r)) * (1 - abs(x - c))
+                            totals[column] += share * source[r, c]
+                            weights[column] += share
 
 
 def read_heights(files: Sequence[ElevationFile], grid: Grid, window: Window) -> np.ndarray:
@@ -142,13 +210,16 @@ def read_heights(files: Sequence[ElevationFile], grid: Grid, window: Window) -> 
         if file.grid.crs.is_geographic:
             middle = (file.grid.bounds[0] + file.grid.bounds[2]) / 2
             x = x + 360 * np.round((middle - x) / 360)
-        lattice = np.array(~file.grid.transform @ (x, y)) - 0.5
+        # Rounded to a binary fraction, so that every sum below is exact and the same from any corner.
+        lattice = np.round((np.array(~file.grid.transform @ (x, y)) - 0.5) * 2**16) / 2**16
         (left, top), (right, bottom) = (
             np.floor(f(lattice, axis=(1, 2))).astype(int).tolist() for f in (np.min, np.max)
         )
         needed = Window(top, bottom + 2, left, right + 2).clip(file.grid.window)
         if not needed.empty:
             start = window.top % LATTICE, window.left % LATTICE
-            _add_heights(file.read(needed), (needed.top, needed.left), lattice, start, sums)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.where(sums[1] >= 0.25, sums[0] / sums[1], np.nan)
+            lattice -= np.reshape([needed.left, needed.top], (2, 1, 1))
+            _add_heights(file.read(needed), lattice, start, np.empty(LATTICE, np.float32), sums)
+    if sums[1].min() < 1 or sums[1].max() > 1:
+        sums[0] /= np.where(sums[1] >= 0.25, sums[1], np.nan)
+    return sums[0]

@@ -69,6 +69,11 @@ class Window(NamedTuple):
         """Where those pixels lie in the grid of every `stride`-th."""
         return Window(*(-(-edge // stride) for edge in self))
 
+    def block(self, size: tuple[int, int]) -> "Window":
+        """The block of that size which holds this window's first pixel."""
+        top, left = self.top // size[0] * size[0], self.left // size[1] * size[1]
+        return Window(top, top + size[0], left, left + size[1])
+
     def split(self, size: tuple[int, int], origin: tuple[int, int] = (0, 0)) -> list["Window"]:
         """Pieces in row order, cut where position + origin is a multiple of the size."""
         rows = range(self.top - (self.top + origin[0]) % size[0], self.bottom, size[0])

@@ -1,17 +1,18 @@
 """Slopes and cast shadows on a scene's grid, from an elevation model and the sun."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from affine import Affine
-from scipy import ndimage
 
-from landclass.agf.jit import kernel
+from landclass.agf.jit import inlined, kernel
 from landclass.errors import warn
 from landclass.geo.elevation import ElevationFile, open_elevation, read_heights
 from landclass.geo.grid import Grid, Window
 from landclass.geo.terrain import NO_HEIGHT, SHADOW, SLOPE_STEP
+from landclass.geo.windows import lowest
 
 LONGEST_SHADOW = 15_000
 # A ridge must stand this many metres above the sunbeam, which is more than the noise of the heights.
@@ -19,39 +20,77 @@ CLEARANCE = 3.0
 SURVEY_SIDE = 700
 
 
+# Slopes in steps, by their tangent in 1024ths.
+_STEPS = (
+    (np.degrees(np.arctan((np.arange(2048) + 0.5) / 1024)) / SLOPE_STEP)
+    .round()
+    .clip(0, NO_HEIGHT - 1)
+    .astype(np.uint8)
+)
+
+
+@inlined
+def _shift(row: int, shear: float) -> tuple[int, float]:
+    """The column of beam 0 in a row of the whole grid, and how far aside of that pixel's centre it passes."""
+    whole = math.floor(row * shear + 0.5)
+    return whole, row * shear - whole
+
+
+@inlined
+def _under_beam(line: np.ndarray, column: int, aside: float) -> float:
+    """The height under the beam itself; the nearest pixel's would stripe a slope that lies across it."""
+    here, beside = line[column], line[column + (1 if aside > 0 else -1)]
+    return here + (abs(aside) * (beside - here) if beside == beside else 0.0)
+
+
 @kernel
-def _cast(heights: np.ndarray, first_row: int, shear: float, drop: float, reach: int) -> np.ndarray:
+def _cast(
+    heights: np.ndarray,
+    first_row: int,
+    shear: float,
+    drop: float,
+    reach: int,
+    ridges: np.ndarray,
+    shaded: np.ndarray,
+) -> None:
     """Shadows of a sun that stands beyond row 0, whose beams go `shear` columns and `drop` metres a row.
 
-    Beams lie on one set of lines for the whole grid, and look back `reach` rows, so tiles agree.
+    Beams lie on one set of lines for the whole grid, and look back `reach` rows, so tiles agree. `ridges`
+    holds for each beam its highest level so far, and that level's row.
     """
     rows, columns = heights.shape
-    exact = (first_row + np.arange(rows)) * shear
-    shifts = np.floor(exact + 0.5).astype(np.int64)
-    shaded, tops, at = np.zeros(heights.shape, np.bool_), np.empty(rows), np.empty(rows, np.int64)
-    for beam in range(-shifts.max(), columns - shifts.min()):
-        # The ridges within reach, each lower against the beam than the one before it.
-        head = tail = 0
-        for row in range(rows):
-            column = beam + shifts[row]
-            if not 0 < column < columns - 1:
-                continue
-            # The height under the beam itself; the nearest pixel's would stripe a slope that lies across it.
-            aside = exact[row] - shifts[row]
-            here, beside = heights[row, column], heights[row, column + (1 if aside > 0 else -1)]
-            level = (
-                here + (0.0 if np.isnan(beside) else abs(aside) * (beside - here)) + (first_row + row) * drop
-            )
-            if np.isnan(level):
-                continue
-            while head < tail and at[head] < row - reach:
-                head += 1
-            shaded[row, column] = head < tail and tops[head] > level + CLEARANCE
-            while head < tail and tops[tail - 1] <= level:
-                tail -= 1
-            tops[tail], at[tail] = level, row
-            tail += 1
-    return shaded
+    farthest = max(_shift(first_row, shear)[0], _shift(first_row + rows, shear)[0])
+    for row in range(rows):
+        shift, aside = _shift(first_row + row, shear)
+        tops, at = ridges[0, farthest - shift :], ridges[1, farthest - shift :]
+        for column in range(1, columns - 1):
+            level = _under_beam(heights[row], column, aside) + (first_row + row) * drop
+            if level >= tops[column]:
+                tops[column], at[column] = level, row
+            elif tops[column] > level + CLEARANCE:
+                shaded[row, column] = at[column] >= row - reach
+                # The highest ridge is out of reach, but a nearer one may do.
+                for back in range(max(row - reach, 0), row if at[column] < row - reach else 0):
+                    there, beside = _shift(first_row + back, shear)
+                    if 0 < column - shift + there < columns - 1:
+                        ridge = _under_beam(heights[back], column - shift + there, beside)
+                        shaded[row, column] |= ridge + (first_row + back) * drop > level + CLEARANCE
+
+
+@kernel
+def _find_slopes(heights: np.ndarray, per_metre: np.ndarray, table: np.ndarray, steps: np.ndarray) -> None:
+    """Of all but the outermost pixels, by central differences."""
+    (a, b), (c, d), top = (
+        (per_metre[0, 0], per_metre[0, 1]),
+        (per_metre[1, 0], per_metre[1, 1]),
+        len(table) - 1,
+    )
+    for row in range(len(steps)):
+        above, line, below, out = heights[row, 1:], heights[row + 1], heights[row + 2, 1:], steps[row]
+        for column in range(len(out)):
+            across, down = line[column + 2] - line[column], below[column] - above[column]
+            tangent = 512 * math.sqrt((across * a + down * b) ** 2 + (across * c + down * d) ** 2)
+            out[column] = table[np.uint32(min(tangent, top))] if tangent == tangent else NO_HEIGHT
 
 
 @dataclass(frozen=True)
@@ -68,17 +107,12 @@ class Relief:
     blur: int
 
     def _slopes(self, heights: np.ndarray) -> np.ndarray:
-        """In steps. Each pixel takes the gentlest slope near it, so that water keeps its steep shores."""
-        down, across = np.gradient(heights)
-        east, north = (
-            across * np.float32(columns) + down * np.float32(rows) for columns, rows in self.per_metre
-        )
-        tangents = np.tan(np.radians((np.arange(NO_HEIGHT - 1) + 0.5) * SLOPE_STEP)) ** 2
-        squared = east * east + north * north
-        steps = np.where(
-            np.isnan(squared), NO_HEIGHT, np.searchsorted(tangents.astype(np.float32), squared)
-        ).astype(np.uint8)
-        return np.where(np.isnan(heights), NO_HEIGHT, ndimage.minimum_filter(steps, 2 * self.blur + 1))
+        """Less a border of one. Each pixel takes the gentlest slope near it, so water keeps steep shores."""
+        steps = np.empty((len(heights) - 2, heights.shape[1] - 2), np.uint8)
+        _find_slopes(np.ascontiguousarray(heights), np.array(self.per_metre, np.float32), _STEPS, steps)
+        steps = lowest(steps, 2 * self.blur + 1)
+        np.copyto(steps, NO_HEIGHT, where=np.isnan(heights[1:-1, 1:-1]))
+        return steps
 
     def _sunward(self) -> np.ndarray:
         """Rows and columns for a metre towards the sun."""
@@ -91,13 +125,9 @@ class Relief:
             heights, lead, side, (first, last) = heights.T, side, lead, window[2:]
         order = -1 if lead > 0 else 1
         drop, reach = np.tan(np.radians(elevation)) / abs(lead), int(self.longest * abs(lead))
-        shaded = _cast(
-            np.ascontiguousarray(heights[::order]),
-            first if order > 0 else 1 - last,
-            -side / abs(lead),
-            drop,
-            reach,
-        )
+        shaded, ridges = np.zeros(heights.shape, bool), np.full((2, sum(heights.shape) + 2), -np.inf)
+        start, shear = first if order > 0 else 1 - last, -side / abs(lead)
+        _cast(np.ascontiguousarray(heights[::order]), start, shear, drop, reach, ridges, shaded)
         return shaded[::order].T if turned else shaded[::order]
 
     def ground(self, window: Window) -> np.ndarray:
@@ -112,9 +142,9 @@ class Relief:
             max(near.right, far.right),
         )
         heights = read_heights(self.files, self.grid, wide)
-        ground = self._slopes(heights[near.inside(wide)])[window.inside(near)].astype(np.uint8)
+        ground = self._slopes(heights[near.inside(wide)])[window.inside(near.pad(-1))].copy()
         if self.sun:
-            ground[self._shadows(heights, wide, self.sun[1])[window.inside(wide)]] += SHADOW
+            ground += self._shadows(heights, wide, self.sun[1])[window.inside(wide)] * np.uint8(SHADOW)
         return ground
 
 

@@ -63,18 +63,20 @@ def _predict(
     order: np.ndarray,
     levels: np.ndarray,
     teaches: np.ndarray,
+    below: np.ndarray,
+    scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Adds to (date, part, figure) `out`. `levels` and `teaches` are in `order`, which is by rising area."""
     count = len(order)
     reach = max(count // 6, 2)
-    shares, predicted, running = np.empty(count), np.empty(count), np.zeros(count + 1)
-    below = np.empty(count, np.int64)
+    shares, predicted, running = scratch[0], scratch[1], scratch[2]
     for pixel in range(len(r)):
-        last = -1
+        last, wettest = -1, 0.0
         for n in range(count):
             stored, below[n] = r[pixel, order[n]], last
             shares[n] = -1.0 if stored == NODATA else (STEPS + stored) / (2 * STEPS)
+            wettest = max(wettest, shares[n])
             last = n if stored != NODATA and teaches[n] else last
         above = -1
         for n in range(count - 1, -1, -1):
@@ -84,7 +86,7 @@ def _predict(
                 along = (levels[n] - levels[under]) / span if span > 0 else 0.5
                 predicted[n] = shares[under] + along * (shares[above] - shares[under])
             else:
-                predicted[n] = shares[max(under, above)] if max(under, above) >= 0 else shares.max()
+                predicted[n] = shares[max(under, above)] if max(under, above) >= 0 else wettest
             above = n if shares[n] >= 0 and teaches[n] else above
         for n in range(count):
             running[n + 1] = running[n] + (shares[n] if shares[n] >= 0 else predicted[n])
@@ -135,11 +137,12 @@ def _hidden_shore(
     excess = _ratio(totals[:, SEEN_WET] - totals[:, SEEN_USUAL], totals[:, SEEN])
     hidden = (totals[:, HIDDEN_USUAL] + excess * totals[:, HIDDEN]).clip(0, totals[:, HIDDEN])
     parts, shown, r = _parts(shore.places), in_view, np.ascontiguousarray(shore.r)
+    scratch = np.empty(len(totals), np.int64), np.zeros((3, len(totals) + 1))
     for done in range(ROUNDS):
         levels, figures = totals[:, SEEN_WET] + hidden, np.zeros((len(totals), 2**HALVINGS, 4))
         order = np.argsort(levels, kind="stable")
         # A date whose own level is a guess would teach the others a wrong order.
-        _predict(r, shore.areas, parts, order, levels[order], shown[order] >= LEAST_SHORE, figures)
+        _predict(r, shore.areas, parts, order, levels[order], shown[order] >= LEAST_SHORE, *scratch, figures)
         excess, length, predicted, hidden_length = figures.sum(axis=1).T
         shown = _ratio(length, length + hidden_length, in_view)
         fresh = (predicted + excess * (1 - shown) / shown.clip(LEAST_SHORE)).clip(least, most)
@@ -195,7 +198,7 @@ def estimate(totals: np.ndarray, shore: Shore, unknown: float) -> Estimate:
     enough = (shown >= LEAST_SHORE) & (clear > 0)
     enough = enough & (enough.sum() >= FEWEST_DATES) | (clear > 1 - NEGLIGIBLE)
     enough &= size > unknown
-    swing = np.std(area[enough]) if enough.sum() >= FEWEST_DATES else 0
+    swing = np.std(area[enough]) if enough.sum() >= FEWEST_DATES else np.inf
     misfit = np.sqrt(usual) / max(swing, 0.05 * area.mean(), 1)
     area = area.clip(low, high) + unknown * area / (size or 1)
     area, low, high = np.where(enough, [area, low, high], np.nan)

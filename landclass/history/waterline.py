@@ -10,9 +10,9 @@ import numpy as np
 import pandas
 import pyarrow
 import shapely
-from scipy.ndimage import maximum_filter
 
 from landclass.geo.grid import CHUNK, Window
+from landclass.geo.windows import highest
 from landclass.history.options import WaterlineOptions
 from landclass.maps import codes
 from landclass.maps.mapfile import MapFile
@@ -23,7 +23,7 @@ def _lines_in(source: MapFile, window: Window, level: float, buffer: int) -> np.
     wide = window.pad(buffer).clip(source.grid.window)
     stored = source.read(wide)[0]
     # What lies just outside a cloud's mask is often thin cloud or its shadow.
-    hidden = maximum_filter(stored == codes.NODATA, 2 * buffer + 1, mode="constant")[window.inside(wide)]
+    hidden = highest(stored == codes.NODATA, 2 * buffer + 1)[window.inside(wide)]
     stored = stored[window.inside(wide)]
     if min(window.shape) < 2 or hidden.all() or not stored[~hidden].min() < level < stored.max():
         return np.empty(0, object)

@@ -67,8 +67,8 @@ class _TileJob:
     def __call__(self, window: Window) -> TileResult:
         tile = self.scene.read(window)
         stride = int(np.sqrt(np.prod(self.scene.grid.shape) / NOVELTY_LATTICE)) + 1
-        novelty = self.predictor.novelty(tile.pick(*window.lattice(stride)).T)
-        counts = np.array([*tile.reason_counts(), np.count_nonzero(novelty > 1), len(novelty)])
+        some = tile.pick(*window.lattice(stride))
+        counts = np.array([*tile.reason_counts(), self.predictor.novelty.count(some), len(some)])
         patch = view.patch(self.scene, window, tile) if self.with_view else None
         return TileResult(
             window,

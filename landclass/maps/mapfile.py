@@ -4,6 +4,7 @@ import colorsys
 import json
 import math
 import os
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 
 from landclass.errors import InputError
 from landclass.files import PathLike
+from landclass.geo.blocks import DamagedBlockError, find_blocks
 from landclass.geo.gdal import open_raster
 from landclass.geo.grid import Grid, Window
 from landclass.maps.codes import NODATA, STEPS
@@ -105,6 +107,9 @@ class MapFile:
     @retried
     def read(self, window: Window) -> np.ndarray:
         """Stored (band, row, column) values."""
+        if blocks := find_blocks(self.path):
+            with suppress(DamagedBlockError):
+                return blocks.read(window)[None]
         with open_raster(self.path, pixels_only=True) as dataset:
             return dataset.read(window=window.ranges)
 

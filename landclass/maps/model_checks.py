@@ -57,7 +57,7 @@ def check_fit(scene: Scene, model: Model) -> None:
 def check_novelty_by_survey(scene: Scene, novelty: Novelty) -> None:
     """For a lazy result, whose pixels do not pass by."""
     if len(pixels := random_pixels(scene, 20_000, 8, np.random.default_rng(0))):
-        check_novelty(scene, float(np.mean(novelty(pixels.T) > 1)))
+        check_novelty(scene, novelty.count(pixels) / len(pixels))
 
 
 def check_novelty(scene: Scene, share: float) -> None:

@@ -9,7 +9,8 @@ from landclass.agf import kernel
 from landclass.agf.novelty import Novelty
 from landclass.agf.types import Borders, Metric
 from landclass.errors import InputError
-from landclass.geo.terrain import is_suspect, water_on
+from landclass.geo.terrain import is_suspect
+from landclass.geo.water_odds import heed_terrain
 from landclass.maps import codes
 from landclass.maps.mapfile import NOVELTY_STEP
 from landclass.maps.options import MapOptions
@@ -25,12 +26,12 @@ SPAN = 2**17
 
 def _heed_terrain(scores: np.ndarray, ground: np.ndarray, water: int) -> None:
     """Lowers water's probability in place. `scores` is one row of R, or a row for each class."""
-    at = np.flatnonzero(is_suspect(ground))
     if len(scores) == 1:
-        sign = 1 if water else -1
-        scores[0, at] = sign * (2 * water_on(ground[at], (1 + sign * scores[0, at]) / 2) - 1)
-        return
-    wet, others = water_on(ground[at], scores[water, at]), np.maximum(scores[:, at], 1e-20)
+        return heed_terrain(scores[0], ground, 1 if water else -1)
+    at = np.flatnonzero(is_suspect(ground))
+    r = 2 * scores[water, at] - 1
+    heed_terrain(r, ground[at], 1)
+    wet, others = (1 + r) / 2, np.maximum(scores[:, at], 1e-20)
     others[water] = 0
     scores[:, at] = others / others.sum(axis=0) * (1 - wet)
     scores[water, at] = wet

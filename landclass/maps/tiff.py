@@ -92,17 +92,12 @@ class Encoder:
         """Overviews take the nearest pixel, so that at every level the classes follow from R."""
         for level, extent in enumerate(self.levels):
             for part in window.split((BLOCK, BLOCK)):
-                whole = part == _block_of(part, extent)
+                whole = part == part.block((BLOCK, BLOCK)).clip(extent)
                 for band, pixels in enumerate(bands[:, *part.inside(window)]):
                     yield Piece(level, band, part, self.compress(pixels) if whole else pixels.copy())
             bands, window = np.ascontiguousarray(bands[:, *window.lattice(2)]), window.thinned(2)
             if window.empty:
                 return
-
-
-def _block_of(part: Window, extent: Window) -> Window:
-    top, left = part.top // BLOCK * BLOCK, part.left // BLOCK * BLOCK
-    return Window(top, top + BLOCK, left, left + BLOCK).clip(extent)
 
 
 def _geo_tags(raster: Raster, grid: Grid) -> list[tuple[Any, ...]]:
@@ -172,7 +167,7 @@ class TiffAssembler:
 
     def add(self, piece: Piece) -> None:
         level, band, window, content = piece
-        block = _block_of(window, self.levels[level])
+        block = window.block((BLOCK, BLOCK)).clip(self.levels[level])
         if isinstance(content, np.ndarray):
             fresh = np.empty(block.shape, content.dtype), block.shape[0] * block.shape[1]
             pixels, missing = self.unfinished.pop((level, band, block), fresh)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from landclass.errors import InputError, collect_warnings
 from landclass.files import PathLike, check_writable
+from landclass.geo.spool import spooling
 from landclass.maps.classify import classify_scene, model_path, output_paths, tags_of
 from landclass.maps.model_checks import check_fit, check_novelty_by_survey
 from landclass.maps.options import MapOptions, WriteOptions
@@ -67,8 +68,9 @@ class Classification:
         paths = self.paths(folder, view=view, report=report)
         check_writable(paths.values(), writing.overwrite)
         picture = View(self.scene) if "view" in paths else None
-        with collect_warnings(pass_on=True) as warnings:
+        with collect_warnings(pass_on=True) as warnings, spooling() as spool:
             model = self._checked_model(writing.runner)
+            spool.keeping = False
             summary = classify_scene(self.scene, model, folder, self.options, writing, picture)
         if "model" in paths:
             model.save(paths["model"], overwrite=True)

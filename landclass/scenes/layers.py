@@ -1,6 +1,7 @@
 """Single bands of files, and reading them. Files are opened for each read, so nothing holds a handle."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -9,8 +10,10 @@ import numpy as np
 from rasterio.enums import ColorInterp, MaskFlags
 
 from landclass.errors import InputError
+from landclass.geo import spool
+from landclass.geo.blocks import DamagedBlockError, find_blocks
 from landclass.geo.grid import Grid, Window
-from landclass.network import retried
+from landclass.network import is_remote, retried
 from landclass.scenes.quality import CLEAR, FILL, SATURATED
 from landclass.scenes.sources import Source
 
@@ -101,12 +104,30 @@ def check_one_grid(layers: Sequence[Layer]) -> None:
 def _read_file(layers: Sequence[Layer], window: Window, out: np.ndarray, average: bool) -> np.ndarray | bool:
     """Fills `out` from layers of one file, and returns where the file's own mask hides them."""
     indexes, first = [layer.index for layer in layers], layers[0]
+    plain, place = first.zoom == first.shrink == 1, window.shift(*first.corner)
+    if first.plain_geotiff and not first.has_mask and (blocks := find_blocks(first.source.location)):
+        with suppress(DamagedBlockError):
+            if plain:
+                blocks.read(place, out[0])
+                out[1:] = out[0]
+            else:
+                out[:] = _resampled(lambda part: blocks.read(part)[None], window, first, average=average)
+            return False
+    kept = spool.current.get() if is_remote(first.source.path) else None
     with first.source.open(pixels_only=first.plain_geotiff) as dataset:
-        if first.zoom == first.shrink == 1:
-            dataset.read(indexes, window=window.shift(*first.corner).ranges, out=out)
+
+        def read(part: Window) -> np.ndarray:
+            if kept:
+                return kept.read(dataset, first.source.path, indexes, part)
+            return dataset.read(indexes, window=part.ranges)
+
+        if plain and not kept:
+            dataset.read(indexes, window=place.ranges, out=out)
         else:
-            out[:] = _resampled(dataset.read, indexes, window, first, average=average)
-        return first.has_mask and _resampled(dataset.read_masks, indexes[0], window, first) == 0
+            out[:] = _resampled(read, window, first, average=average)
+        if not first.has_mask:
+            return False
+        return _resampled(lambda part: dataset.read_masks(indexes[0], window=part.ranges), window, first) == 0
 
 
 def read_into(
@@ -152,10 +173,12 @@ def _comparable(value: float) -> float:
     return int(value) if float(value).is_integer() and abs(value) < 2**24 else value
 
 
-def _resampled(read: Any, indexes: Any, window: Window, layer: Layer, *, average: bool = False) -> np.ndarray:
+def _resampled(
+    read: Callable[[Window], np.ndarray], window: Window, layer: Layer, *, average: bool = False
+) -> np.ndarray:
     window, zoom, shrink = window.shift(*layer.corner), layer.zoom, layer.shrink
     if shrink > 1:
-        fine = read(indexes, window=Window(*(edge * shrink for edge in window)).ranges)
+        fine = read(Window(*(edge * shrink for edge in window)))
         if not average:
             return fine[..., shrink // 2 :: shrink, shrink // 2 :: shrink]
         blocks = fine.reshape(len(fine), window.shape[0], shrink, -1, shrink)
@@ -165,5 +188,8 @@ def _resampled(read: Any, indexes: Any, window: Window, layer: Layer, *, average
             means[(blocks == value).any(axis=(2, 4))] = value
         return means if fine.dtype.kind == "f" else np.rint(means)
     rows, columns = np.arange(window.top, window.bottom) // zoom, np.arange(window.left, window.right) // zoom
-    coarse = read(indexes, window=((rows[0], rows[-1] + 1), (columns[0], columns[-1] + 1)))
-    return coarse if zoom == 1 else coarse[..., rows - rows[0], :][..., columns - columns[0]]
+    coarse = read(Window(int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1))
+    if zoom == 1:
+        return coarse
+    fine = coarse.repeat(zoom, axis=-1).repeat(zoom, axis=-2)
+    return fine[..., window.top % zoom :, window.left % zoom :][..., : len(rows), : len(columns)]

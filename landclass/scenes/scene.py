@@ -10,6 +10,7 @@ import numpy as np
 
 from landclass.geo.grid import CHUNK, Grid, Window
 from landclass.geo.terrain import is_hidden
+from landclass.geo.windows import highest
 from landclass.scenes import quality
 from landclass.scenes.layers import Layer, mark, read_into
 from landclass.scenes.options import SceneOptions
@@ -198,7 +199,5 @@ class FileScene(Scene):
             else:
                 mark(reason, found != quality.CLEAR, found)
         if buffer and (clouds := (reason >= quality.CLOUD) & (reason <= quality.SHADOW)).any():
-            from scipy.ndimage import maximum_filter
-
-            mark(reason, maximum_filter(clouds, 2 * buffer + 1, mode="constant"), quality.BUFFER)
+            mark(reason, highest(clouds, 2 * buffer + 1), quality.BUFFER)
         return np.ascontiguousarray(reason[window.inside(wide)])

@@ -34,12 +34,16 @@ class Source:
             return PurePosixPath(self.path if self.archive else unquote(urlsplit(self.path).path)).name
         return os.path.basename(self.path)
 
+    @property
+    def location(self) -> str:
+        """As GDAL knows it."""
+        if not self.archive:
+            return self.path
+        path, offset, size = self.archive.places[self.path]
+        return path if offset is None else f"/vsisubfile/{offset}_{size},{path}"
+
     def open(self, *, pixels_only: bool = False) -> AbstractContextManager[Any]:
-        path = self.path
-        if self.archive:
-            path, offset, size = self.archive.places[self.path]
-            path = path if offset is None else f"/vsisubfile/{offset}_{size},{path}"
-        return open_raster(path, str(self), pixels_only=pixels_only)
+        return open_raster(self.location, str(self), pixels_only=pixels_only)
 
     def read(self, limit: int) -> bytes:
         if self.archive:

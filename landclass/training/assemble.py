@@ -21,7 +21,15 @@ POOR_FIDELITY = {"correlation": 0.95, "same_class": 0.95, "same_class_low": 0.95
 
 def short(values: np.ndarray) -> Any:
     """Nested lists of the shortest decimals that give the same float32."""
-    return np.asarray(values, np.float32).astype(str).astype(float).tolist()
+    single = np.asarray(values, np.float32)
+    exact = single.astype(float)
+    places, result = -np.floor(np.log10(np.abs(exact) + (exact == 0))), exact
+    # Far faster than printing each number.
+    for digits in (8, 7, 6, 5):
+        factor = 10 ** (places + digits).clip(0, 22)
+        rounded = np.rint(exact * factor) / factor
+        result = np.where(rounded.astype(np.float32) == single, rounded, result)
+    return result.tolist()
 
 
 def held_out_scores(validation: Validation, labels: np.ndarray, classes: Sequence[str]) -> dict[str, float]:

@@ -6,8 +6,8 @@ But a blend is thin or lies beside open water, while shade is wide and ice lies 
 
 import numpy as np
 
+from landclass.geo.windows import highest, lowest, mean
 from landclass.training.rules import Spectra, absorbs_swir
-from landclass.training.windows import highest, lowest, mean
 
 # The side of the window in which neighbours are heard, and the share of it that the prior counts for.
 HEARING, PRIOR_SHARE = 15, 0.01

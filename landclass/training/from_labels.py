@@ -9,12 +9,12 @@ from landclass.agf import kernel
 from landclass.agf.fit import Fit, Settings
 from landclass.agf.shares import Shares, fit_shares
 from landclass.geo.grid import Window
+from landclass.geo.windows import highest
 from landclass.parallel import Runner
 from landclass.scenes.scene import Scene
 from landclass.training.mixed_pixels import PIXEL_WEIGHT, mixed_pixels
 from landclass.training.patches import SURVEYED, draw_patches
 from landclass.training.samples import Samples
-from landclass.training.windows import highest
 
 WINDOW = 256
 # Over all scenes: windows with labels of the positive class, where its shores are likely, and others.

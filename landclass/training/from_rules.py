@@ -17,7 +17,7 @@ from landclass.training.assemble import assemble
 from landclass.training.first_map import wet_shares
 from landclass.training.mixed_pixels import mixed_pixels
 from landclass.training.options import RULE_NOTE
-from landclass.training.patches import SURVEYED, WHOLE_SCENE, Patches, covering_windows, draw_patches, whole
+from landclass.training.patches import SURVEYED, WHOLE_SCENE, Patches, survey_patches, whole
 from landclass.training.rules import is_open_water
 
 LAND, WATER = range(2)
@@ -26,21 +26,21 @@ CLASSES = ["land", "water"]
 EXAMPLES = 2000
 # With fewer pixels than this that are at least LEAST_SHARE of a class, the scene has none of it.
 FEWEST, LEAST_SHARE = 3, 0.3
+# The kinds of patch, and how many of each a large scene gives. What is suspicious is dark or white.
+PLAIN_LAND, SUSPICIOUS, SHORE, OPEN_WATER = range(4)
+QUOTAS = {PLAIN_LAND: 24, SUSPICIOUS: 32, SHORE: 56, OPEN_WATER: 12}
 
 
 def _kinds(bands: np.ndarray) -> np.ndarray:
-    """Patches of plain land (0), of something dark or white (1), of shore (2) and of water alone (3)."""
     water, clear = is_open_water(bands).sum(axis=(1, 2)), np.isfinite(bands[0]).sum(axis=(1, 2))
     suspicious = (bands[1] > bands[4]).any(axis=(1, 2))
-    return np.select([water == clear, water > 0, suspicious], [3, 2, 1])
+    return np.select([water == clear, water > 0, suspicious], [OPEN_WATER, SHORE, SUSPICIOUS], PLAIN_LAND)
 
 
 def _patches(scene: Scene, runner: Runner) -> Patches:
     if np.prod(scene.grid.shape) <= WHOLE_SCENE:
         return whole(scene)
-    return draw_patches(
-        "Finding water and land", [(scene, w) for w in covering_windows(scene)], _kinds, runner
-    )
+    return survey_patches("Finding water and land", scene, _kinds, runner, QUOTAS, SHORE)
 
 
 def train_by_rules(scene: Scene, runner: Runner) -> Model:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from landclass.agf.shares import Shares
+from landclass.geo.windows import highest
 from landclass.training.patches import Patches
-from landclass.training.windows import highest
 
 BLOCK_SIDES = (2, 3)
 # All the blocks at a place weigh 1 together. Pixels count too, and most where they edge the water:

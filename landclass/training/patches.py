@@ -1,21 +1,24 @@
 """Square patches that stand for a scene, so that training sees neighbours at a cost that does not grow."""
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from landclass.geo.grid import Window
+from landclass.geo.scramble import scramble
 from landclass.geo.terrain import is_suspect
 from landclass.parallel import Runner
 from landclass.scenes.scene import Scene, Tile
-from landclass.training.pixels import scramble
 
 SIDE = 64
 # Four kinds of patch make about a million pixels, and a scene of no more is taken whole.
 PER_KIND = 64
 WHOLE_SCENE = 1_100_000
+# A large scene is sampled in cells of this side, so many at a time, until so many show what is needed.
+CELL, SAMPLED_CELLS, FEWEST_PLACES = 256, 64, 12
 # How many random pixels a fit is shown.
 SURVEYED = 16_000
 
@@ -68,10 +71,14 @@ def _patch_of(tile: Tile, suspect: np.ndarray, place: Window, priority: int) -> 
     return _Patch(priority, values, _cut(suspect[place.slices], SIDE, 0)[0])
 
 
-def _sort_window(sorter: Sorter, item: tuple[Scene, Window]) -> dict[int, tuple[int, list[_Patch]]]:
+def _sort_window(
+    sorter: Sorter, quotas: Mapping[int, int], item: tuple[Scene, Window]
+) -> dict[int, tuple[int, list[_Patch]]]:
     """By kind: how many patches the window has, and those of them that could be kept."""
     scene, window = item
     tile, every_other = scene.read(window), slice(None, None, 2)
+    if tile.reason.all():
+        return {}
     sparse = _cut(tile.part(every_other, every_other).values(), SIDE // 2, np.nan)
     places = window.split((SIDE, SIDE))
     priorities = scramble(np.array(places)[:, 0], np.array(places)[:, 2], 0)
@@ -79,7 +86,7 @@ def _sort_window(sorter: Sorter, item: tuple[Scene, Window]) -> dict[int, tuple[
     found, suspect = {}, _suspect(scene, window, tile)
     for kind in np.unique(kinds[kinds >= 0]).tolist():
         own = np.flatnonzero(kinds == kind)
-        first = own[np.argsort(priorities[own])[:PER_KIND]]
+        first = own[np.argsort(priorities[own])[: quotas.get(kind, PER_KIND)]]
         found[kind] = (
             len(own),
             [
@@ -101,26 +108,63 @@ def covering_windows(scene: Scene) -> list[Window]:
     return scene.grid.window.split((-(-max(rows, 256) // SIDE) * SIDE, -(-max(columns, 256) // SIDE) * SIDE))
 
 
+class _Draw:
+    """Patches of each kind from the windows that it has seen: as many as its quota, or else PER_KIND."""
+
+    def __init__(self, sorter: Sorter, runner: Runner, quotas: Mapping[int, int]) -> None:
+        self.sorter, self.runner, self.quotas = sorter, runner, quotas
+        self.counts, self.windows, self.kept = Counter[int](), Counter[int](), dict[int, list[_Patch]]()
+        self.clear_windows = 0
+
+    def _take(self, found: dict[int, tuple[int, list[_Patch]]]) -> None:
+        self.clear_windows += bool(found)
+        for kind, (count, patches) in found.items():
+            self.counts[kind] += count
+            self.windows[kind] += 1
+            # Scenes on one grid share priorities, and the values then break the tie.
+            ordered = sorted(
+                self.kept.get(kind, []) + patches, key=lambda p: (p.priority, p.values[0, 0].tobytes())
+            )
+            self.kept[kind] = ordered[: self.quotas.get(kind, PER_KIND)]
+
+    def look(self, title: str, windows: Sequence[tuple[Scene, Window]]) -> None:
+        self.runner.each(title, partial(_sort_window, self.sorter, self.quotas), windows, self._take)
+
+    def patches(self, bands: int) -> Patches:
+        kinds = sorted(self.kept)
+        if not (patches := [patch for kind in kinds for patch in self.kept[kind]]):
+            return Patches(np.empty((bands, 0, 1, 1)), np.empty((0, 1, 1), bool), np.empty(0))
+        weights = np.array(
+            [self.counts[kind] / len(self.kept[kind]) for kind in kinds for _ in self.kept[kind]]
+        )
+        return Patches(
+            np.stack([p.values for p in patches], axis=1), np.stack([p.suspect for p in patches]), weights
+        )
+
+
 def draw_patches(
     title: str, windows: Sequence[tuple[Scene, Window]], sorter: Sorter, runner: Runner
 ) -> Patches:
     """Equally many patches of each kind, so that one pond is seen in a scene of dry land."""
-    counts: dict[int, int] = {}
-    kept: dict[int, list[_Patch]] = {}
+    draw = _Draw(sorter, runner, {})
+    draw.look(title, windows)
+    return draw.patches(len(windows[0][0].bands))
 
-    def take(found: dict[int, tuple[int, list[_Patch]]]) -> None:
-        for kind, (count, patches) in found.items():
-            counts[kind] = counts.get(kind, 0) + count
-            # Scenes on one grid share priorities, and the values then break the tie.
-            kept[kind] = sorted(
-                kept.get(kind, []) + patches, key=lambda p: (p.priority, p.values[0, 0].tobytes())
-            )[:PER_KIND]
 
-    runner.each(title, partial(_sort_window, sorter), windows, take)
-    patches = [patch for kind in sorted(kept) for patch in kept[kind]]
-    if not patches:
-        return Patches(np.empty((len(windows[0][0].bands), 0, 1, 1)), np.empty((0, 1, 1), bool), np.empty(0))
-    weights = np.array([counts[kind] / len(kept[kind]) for kind in sorted(kept) for _ in kept[kind]])
-    return Patches(
-        np.stack([p.values for p in patches], axis=1), np.stack([p.suspect for p in patches]), weights
-    )
+def survey_patches(
+    title: str, scene: Scene, sorter: Sorter, runner: Runner, quotas: Mapping[int, int], needed: int
+) -> Patches:
+    """From a sample of the scene if that shows the `needed` kind in many places, or else from all of it."""
+    cells = scene.grid.window.split((CELL, CELL))
+    order = np.argsort(scramble(np.array(cells)[:, 0], np.array(cells)[:, 2], 1))
+    draw, seen = _Draw(sorter, runner, quotas), 0
+    while seen < min(len(cells) / 4, 16 * SAMPLED_CELLS) and len(cells) > 2 * SAMPLED_CELLS:
+        draw.look(title, [(scene, cells[n]) for n in order[seen : seen + SAMPLED_CELLS]])
+        seen += SAMPLED_CELLS
+        if draw.windows[needed] >= FEWEST_PLACES and draw.counts[needed] >= quotas[needed]:
+            return draw.patches(len(scene.bands))
+        if draw.clear_windows >= SAMPLED_CELLS and not draw.windows[needed]:
+            break
+    draw = _Draw(sorter, runner, quotas)
+    draw.look(title, [(scene, window) for window in covering_windows(scene)])
+    return draw.patches(len(scene.bands))

@@ -13,6 +13,7 @@ import shapely
 
 from landclass.geo.geometry import to_pixels
 from landclass.geo.grid import Grid, Window
+from landclass.geo.scramble import scramble
 from landclass.training.labels import Labels
 
 CELL = 128
@@ -32,16 +33,6 @@ class Pixels:
     on_grid: np.ndarray
     found: np.ndarray
     contested: np.ndarray
-
-
-def scramble(rows: np.ndarray, columns: np.ndarray, seed: int) -> np.ndarray:
-    """A well-mixed 64-bit hash of each position (splitmix64's finaliser)."""
-    mixed = (rows.astype(np.uint64) << np.uint64(32) | columns.astype(np.uint64)) + np.uint64(
-        (seed + 1) * 0x9E3779B97F4A7C15 % 2**64
-    )
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)
-    return mixed ^ mixed >> np.uint64(31)
 
 
 def fair_share(sizes: np.ndarray, total: int) -> float:

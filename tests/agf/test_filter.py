@@ -17,7 +17,7 @@ def blobs(seed, bands=3, count=150):
 @given(st.integers(0, 999), st.floats(1, 40), st.floats(-6, 6))
 def test_weights_sum_to_wc_at_any_scale(seed, wc, power):
     squared, weights = np.sort(np.random.default_rng(seed).random(50)) * 10**power, np.empty(50)
-    beta = solve_weights(squared, np.ones(50), wc, weights)
+    beta = solve_weights.py_func(squared, np.ones(50), wc, weights)
     assert np.exp(-beta * squared).sum() == pytest.approx(wc, rel=1e-8)
     np.testing.assert_allclose(weights, np.exp(-beta * squared), atol=1e-9)
 

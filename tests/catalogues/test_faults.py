@@ -155,7 +155,7 @@ def test_only_blocks_under_the_area_are_fetched_and_a_dry_run_knows_how_many_byt
     config = mocked.configure(aoi=(4.60, 52.18, 4.69, 52.24))
     forecast = landclass.run(config, dry_run=True)["forecast"]
     landclass.run(config)
-    fetched = sum(size for name, size in set(server.sent) if name.endswith("TIF"))
+    fetched = sum(size for name, size in server.sent if name.endswith("TIF"))
     assert forecast["scenes"] == 1
     assert fetched == pytest.approx(forecast["bytes"], rel=0.35)
     assert fetched < 0.2 * sum(path.stat().st_size for path in folder.iterdir())
