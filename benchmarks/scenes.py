@@ -7,6 +7,8 @@ import numpy as np
 import rasterio
 import shapely
 from affine import Affine
+from rasterio.warp import transform_bounds
+from scipy import ndimage
 from sklearn.cluster import KMeans
 
 import landclass
@@ -83,7 +85,7 @@ def build_scene(values: np.ndarray, folder: Path, side: int, name: str, transfor
 
 
 def build_labels(values: np.ndarray, folder: Path, side: int) -> None:
-    """two.gpkg is rule-derived water and land. seven.gpkg is model-labelled, by k-means."""
+    """two.gpkg is rule-derived water and land. The others are model-labelled, by k-means."""
     rows, columns = (min(size, side // 4) // SQUARE for size in values.shape[1:])
     squares = values[:, : rows * SQUARE, : columns * SQUARE].reshape(6, rows, SQUARE, columns, SQUARE)
     pixels = squares.transpose(1, 3, 2, 4, 0).reshape(rows * columns, -1, 6)
@@ -91,6 +93,7 @@ def build_labels(values: np.ndarray, folder: Path, side: int) -> None:
     clusters = KMeans(7, random_state=0).fit_predict(pixels.mean(axis=1))
     schemes = {
         "two": {"land": ((~looks.dim).all(axis=1), 80), "water": (looks.open_water.all(axis=1), 35)},
+        "overlapping": {name: (clusters % 2 == n, 70) for n, name in enumerate(("even", "odd"))},
         "seven": {f"cluster {n + 1}": (clusters == n, 20) for n in range(7)},
     }
     for scheme, classes in schemes.items():
@@ -101,3 +104,44 @@ def build_labels(values: np.ndarray, folder: Path, side: int) -> None:
                 outline = shapely.box(*placed() @ (column, row), *placed() @ (column + SQUARE, row + SQUARE))
                 features.append({"class": label, "code": code, "geometry": outline})
         geopandas.GeoDataFrame(features, crs=CRS).to_file(folder / f"{scheme}.gpkg")
+
+
+def build_sentinel(values: np.ndarray, folder: Path, side: int = 10_980) -> None:
+    """A whole tile as a catalogue keeps it: four bands at 10 m, and two and the classification at 20 m."""
+    folder.mkdir(parents=True)
+    counts, rng = np.rint(values * 1e4 + 1000).clip(8).astype(np.uint16), np.random.default_rng(0)
+    layout = {"tiled": True, "blockxsize": 1024, "blockysize": 1024, "compress": "deflate", "predictor": 2}
+    for band, name in enumerate(("B02", "B03", "B04", "B08", "B11", "B12", "SCL")):
+        step = 1 if band < 4 else 2
+        rows, columns = (_mirrored(side, size)[::step] for size in values.shape[1:])
+        plane = counts[band][rows][:, columns] if band < 6 else np.full((len(rows),) * 2, 4, np.uint8)
+        plane += rng.integers(0, 7 if band < 6 else 1, plane.shape, plane.dtype)
+        path = folder / f"S2A_MSIL2A_20230602T103621_N0509_R008_T11UPT_20230602T170000_{name}.tif"
+        place = placed() @ Affine.scale(step / 3)
+        with rasterio.open(
+            path, "w", "GTiff", *plane.shape, 1, CRS, place, plane.dtype, 0, **layout, num_threads="all_cpus"
+        ) as file:
+            file.write(plane, 1)
+
+
+def build_elevation(path: Path, side: int) -> None:
+    """Simulated hills of some 1,000 m under the scene, stored as the Copernicus DEM is."""
+    west, south, east, north = transform_bounds(
+        CRS, "EPSG:4326", *placed() @ (0, side), *placed() @ (side, 0)
+    )
+    shape = int((north - south) * 3600) + 2, int((east - west) * 2400) + 2
+    noise = np.random.default_rng(0).normal(size=(1024, 1024))
+    hills = sum(ndimage.gaussian_filter(noise, size, mode="wrap") * size**2 for size in (3, 10, 40))
+    heights = np.pad(1000 + 170 * hills / np.std(hills), [(0, max(n - 1024, 0)) for n in shape], "wrap")
+    place = Affine(1 / 2400, 0, west, 0, -1 / 3600, north)
+    layout = {
+        "blocksize": 1024,
+        "compress": "deflate",
+        "predictor": "yes",
+        "resampling": "average",
+        "num_threads": "all_cpus",
+    }
+    with rasterio.open(
+        path, "w", "COG", *heights.shape[::-1], 1, "EPSG:4326", place, "float32", **layout
+    ) as file:
+        file.write(heights, 1)

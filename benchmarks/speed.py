@@ -12,8 +12,10 @@ from landclass.maps.options import MapOptions
 from landclass.maps.predictor import Predictor
 from landclass.model.trained import Model
 from landclass.scenes.scene import Tile
+from tests.servers import serving
 
 FLOOR = "Floor: decode and encode only"
+SCHEMES = ("two", "overlapping", "seven")
 
 
 def prepare(crop: Path, work: Path, side: int) -> np.ndarray:
@@ -21,7 +23,7 @@ def prepare(crop: Path, work: Path, side: int) -> np.ndarray:
     values = scenes.read_crop(crop)
     scenes.build_scene(values, work / "scene", side, scenes.product_name(), scenes.placed())
     scenes.build_labels(values, work, side)
-    for scheme in ("two", "seven"):
+    for scheme in SCHEMES:
         run(
             *LANDCLASS,
             "train",
@@ -56,7 +58,7 @@ def _per_pixel(values: np.ndarray, work: Path) -> Iterator[tuple[str, ...]]:
         np.full(6, -0.2, np.float32),
         np.zeros(counts.shape[1:], np.uint8),
     )
-    for scheme in ("two", "seven"):
+    for scheme in SCHEMES:
         model, forest = (
             Model.load(work / f"{scheme}.json"),
             peers.fitted(peers.forest(), work / f"{scheme}.json"),
@@ -76,6 +78,19 @@ def _per_pixel(values: np.ndarray, work: Path) -> Iterator[tuple[str, ...]]:
         )
 
 
+def _without_labels(scene: object, work: Path) -> tuple[object, ...]:
+    return *LANDCLASS, "classify", scene, "-o", work / "rules", "--overwrite"
+
+
+def _fetched(work: Path) -> float:
+    """The bytes that a server on loopback sends for a map without labels, over the scene's size."""
+    with serving(work / "scene") as server:
+        run(*_without_labels(f"{server.url}/{scenes.product_name()}_SR_B4.TIF", work), NO_PROXY="127.0.0.1")
+    return sum(size for _, size in server.sent) / sum(
+        path.stat().st_size for path in (work / "scene").iterdir()
+    )
+
+
 def speed(
     crop: Path, side: int = 7700, repeats: int = 5, with_peers: bool = True, tenfold: bool = True
 ) -> None:
@@ -83,32 +98,9 @@ def speed(
     with tempfile.TemporaryDirectory() as folder:
         work = Path(folder)
         values, r_raster = prepare(crop, work, side), work / "maps" / f"{scenes.product_name()}_R.tif"
-        commands = {
-            FLOOR: (*peers.BASELINE, work / "scene", work / "floor"),
-            "landclass classify": classify(work),
-            "landclass classify --cog": (*classify(work, out="cog"), "--cog"),
-            "landclass classify, seven classes": classify(work, scheme="seven", out="seven"),
-            "landclass classify, no model": (
-                *LANDCLASS,
-                "classify",
-                work / "scene",
-                "-o",
-                work / "rules",
-                "--overwrite",
-            ),
-            "landclass recalibrate": (
-                *LANDCLASS,
-                "recalibrate",
-                r_raster,
-                "--threshold=-0.8",
-                "-o",
-                work / "low.tif",
-                "--overwrite",
-            ),
-            "landclass --help": (*LANDCLASS, "--help"),
-        }
-        costs = in_turn(commands, repeats)
-        costs["landclass classify, first run"] = run(*classify(work), NUMBA_CACHE_DIR=str(work / "cold"))
+        scenes.build_scene(values, work / "small", 300, scenes.product_name(), scenes.placed())
+        scenes.build_sentinel(values, work / "sentinel")
+        scenes.build_elevation(work / "dem.tif", side)
         training = (
             "train",
             work / "scene",
@@ -118,15 +110,36 @@ def speed(
             work / "again.json",
             "--overwrite",
         )
-        costs["landclass train"] = run(*LANDCLASS, *training)
-        costs["landclass train, first run"] = run(*LANDCLASS, *training, NUMBA_CACHE_DIR=str(work / "colder"))
-        if with_peers:
-            costs |= dict(peers.scikit_learn(work)) | dict(peers.orfeo(work))
+        first = {
+            "classify": classify(work),
+            "classify, no model": _without_labels(work / "scene", work),
+            "train": (*LANDCLASS, *training),
+        }
+        lowering = "recalibrate", r_raster, "--threshold=-0.8", "-o", work / "low.tif", "--overwrite"
+        commands = {
+            FLOOR: (*peers.BASELINE, work / "scene", work / "floor"),
+            **first,
+            "classify, no model, 300 x 300 pixels": _without_labels(work / "small", work),
+            "classify --dem": (*classify(work, out="hills"), "--dem", work / "dem.tif", "--sun", "150,35"),
+            "classify --cog": (*classify(work, out="cog"), "--cog"),
+            "classify, two overlapping classes": classify(work, scheme="overlapping", out="other"),
+            "classify, seven classes": classify(work, scheme="seven", out="other"),
+            "classify, a Sentinel-2 tile at 10 m": classify(work, "sentinel", out="other"),
+            "recalibrate": (*LANDCLASS, *lowering),
+            "--help": (*LANDCLASS, "--help"),
+        }
+        costs = in_turn(commands, repeats)
+        for n, (name, command) in enumerate(first.items()):
+            runs = sorted(run(*command, NUMBA_CACHE_DIR=str(work / f"cold{n}-{turn}")) for turn in range(3))
+            costs[f"{name}, first run"] = runs[1]
         if tenfold:
             scenes.build_scene(
                 values, work / "large", round(side * 10**0.5), scenes.product_name(1), scenes.placed()
             )
-            costs |= in_turn({"landclass classify, ten times the pixels": classify(work, "large")}, 1)
+            costs["classify, ten times the pixels"] = run(*classify(work, "large"))
+            costs["classify, no model, ten times the pixels"] = run(*_without_labels(work / "large", work))
+        if with_peers:
+            costs |= dict(peers.scikit_learn(work)) | dict(peers.orfeo(work))
         rows = [
             (name, f"{c.seconds:.2f}", f"{c.seconds / costs[FLOOR].seconds:.2f}", f"{c.megabytes:.0f}")
             for name, c in costs.items()
@@ -136,3 +149,4 @@ def speed(
             ("Classes", "Border points", "landclass, ns a pixel", "Forest, ns a pixel", "Ratio"),
             _per_pixel(values, work),
         )
+        print(f"\nA remote scene without labels fetches {_fetched(work):.2f} times its size.")

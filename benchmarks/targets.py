@@ -8,6 +8,7 @@ import numpy as np
 
 import landclass
 from benchmarks import datasets
+from benchmarks.accuracy import MODELS
 from benchmarks.measure import table, timed
 from benchmarks.synthetic import CONTINUUM_NOISE, continuum_problem
 
@@ -85,6 +86,16 @@ def _training_times(data: Path) -> Iterator[list[str]]:
         yield [title, f"{sum(model.info()['samples']):,}", f"{seconds:.1f}"]
 
 
+def _many_classes(data: Path) -> Iterator[list[str]]:
+    for title, load in (("5,980 samples of 13 classes", datasets.which_scene), ("Statlog", datasets.statlog)):
+        split = next(load(data, 0))
+        ours, theirs = np.median(
+            [[timed(MODELS[name], split, seed)[1] for name in ("landclass", "Forest")] for seed in range(3)],
+            axis=0,
+        )
+        yield [title, f"{ours:.1f}", f"{theirs:.2f}", f"{ours / theirs:.0f}"]
+
+
 def targets(data: Path, seeds: int = 5) -> None:
     """Fidelity, continuum retrieval and training time."""
     table(
@@ -93,3 +104,4 @@ def targets(data: Path, seeds: int = 5) -> None:
     )
     table(("Method", "RMSE over the noise, worst seed", "Errors within one stated sigma"), _continuum(seeds))
     table(("Labels", "Samples kept", "Seconds"), _training_times(data))
+    table(("Table", "landclass, seconds", "Forest on all cores, seconds", "Ratio"), _many_classes(data))

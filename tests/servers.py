@@ -40,13 +40,17 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         if not (self.server.folder / self.name).is_file():
             return self.answer(404)
-        body = (self.server.folder / self.name).read_bytes()
+        path = self.server.folder / self.name
         if not (span := re.match(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))):
-            return self.answer(200, body)
-        first, last = int(span[1]), min(int(span[2]), len(body) - 1)
-        if last > self.server.breaks_at.get(self.name, len(body)):
+            return self.answer(200, path.read_bytes())
+        size = path.stat().st_size
+        first, last = int(span[1]), min(int(span[2]), size - 1)
+        if last > self.server.breaks_at.get(self.name, size):
             return self.answer(403)
-        self.answer(206, body[first : last + 1], **{"Content-Range": f"bytes {first}-{last}/{len(body)}"})
+        with open(path, "rb") as file:
+            file.seek(first)
+            body = file.read(last + 1 - first)
+        self.answer(206, body, **{"Content-Range": f"bytes {first}-{last}/{size}"})
 
     def do_HEAD(self):
         self.do_GET()

@@ -44,6 +44,10 @@ _helper = _Helper()
 class _QuickCache(caching.FunctionCache):
     """numba would import its whole compiler before loading machine code, which takes half a second."""
 
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Code that was compiled with numba's runtime would crash without it, so it is never taken."""
+        return *super()._index_key(sig, codegen), "without runtime"
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         name, deadline = self._py_func.__name__, time.monotonic() + LONGEST_WAIT
         while True:

@@ -18,7 +18,7 @@ SIZES = (4, 8, 16, 32, 64)
 # In nats a probe. Below the first, more points change nothing that a map shows.
 CLOSE_ENOUGH = 0.002
 WORTHWHILE_GAIN = 0.1
-MOST_STEPS, BATCH, NEWTON_STEPS = 500, 384, 8
+MOST_STEPS, BATCH, NEWTON_STEPS = 500, 384, 14
 
 
 class Probes(NamedTuple):
@@ -84,7 +84,7 @@ def refit_gradients(borders: Borders, probes: Probes) -> Borders:
         ridge = pull + 1e-6 * np.trace(lower, axis1=1, axis2=2)
         curvature = lower + np.tril(lower, -1).mT + ridge[:, None, None] * np.eye(bands)
         slope = terms[:, -1, :-1] + pull[:, None] * (trial - prior)
-        step = np.where(better[:, None], np.linalg.solve(curvature, slope[..., None])[..., 0], step / 4)
+        step = np.where(better[:, None], np.linalg.solve(curvature, slope[..., None])[..., 0], step / 3)
     return Borders(borders.points, best)
 
 

@@ -42,13 +42,16 @@ class Blocks:
     def _packed(self, cells: Window) -> Iterator[Any]:
         """The stored bytes of these rows and columns of blocks."""
         with open(self.path, "rb", buffering=0) as file:
-            for row in self.places[cells.slices]:
-                first, span = row[:, 0].min(), row.sum(axis=1).max() - row[:, 0].min()
-                # Each call gives up the GIL, so neighbours are read at once where they lie together.
-                for start, size in [(first, span)] if span < 2 * row[:, 1].sum() else row:
-                    file.seek(start)
-                    data = memoryview(file.read(size))
-                    yield from (data[at : at + n] for at, n in (row - [start, 0]).tolist() if 0 <= at < size)
+            for row in self.places[cells.slices].tolist():
+                first, end = min(at for at, _ in row), max(at + size for at, size in row)
+                # Each read gives up the GIL, so neighbours are read at once where they lie together.
+                together = end - first < 2 * sum(size for _, size in row)
+                file.seek(first)
+                data = memoryview(file.read(end - first if together else 0))
+                for at, size in row:
+                    if not together:
+                        file.seek(at)
+                    yield data[at - first : at - first + size] if together else file.read(size)
 
     def _decode(self, cells: Window, out: np.ndarray) -> None:
         """`out` is (row, column) pixels of whole blocks."""

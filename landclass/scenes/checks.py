@@ -3,6 +3,8 @@
 Each test rests on something that no real surface does, so that desert, ice and open sea pass.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from landclass.errors import listing, warn
@@ -79,9 +81,8 @@ def _check_reflectance(scene: Scene, bands: np.ndarray, scale: float, offset: fl
         warn(f"Much of {scene.name} is far below 0 in reflectance, so the map will be wrong. {fix}.")
     elif missed := missed_offset(bands):
         warn(
-            f"Nothing in {scene.name} is darker than about {missed:g}, not "
-            "even plants or water, so the map will be "
-            f"wrong. The offset of {OFFSET_OF[missed]} seems to be missing: "
+            f"Nothing in {scene.name} is darker than about {missed:g}, not even plants or water, so the map "
+            f"will be wrong. The offset of {OFFSET_OF[missed]} seems to be missing: "
             f"give --offset {offset - missed:g}."
         )
     elif (share := impossible_share(bands)) > 0.1:
@@ -99,7 +100,8 @@ def _check_reflectance(scene: Scene, bands: np.ndarray, scale: float, offset: fl
 
 def check_pixels(scene: Scene, pixels: np.ndarray | None = None) -> None:
     """Warns of what a sample of (pixel, band) values shows. Without one, it draws its own."""
-    pixels = random_pixels(scene, 20_000, 4, np.random.default_rng(0)) if pixels is None else pixels
+    if pixels is None:
+        pixels = random_pixels(replace(scene, relief=None), 20_000, 4, np.random.default_rng(0))
     if len(pixels) < FEWEST_PIXELS:
         return
     scale, offset = scene.scaling

@@ -78,7 +78,7 @@ def learn_mixed_pixels(
 ) -> tuple[Fit, Shares]:
     """`first` is the fit to the labels alone. It draws the first map, so its doubts carry over."""
     patches = draw_patches(
-        "", _windows(scenes, samples.places[labels == 1], rng), partial(_kinds, first), Runner()
+        "Finding shores", _windows(scenes, samples.places[labels == 1], rng), partial(_kinds, first), Runner()
     )
     first_map, shares = _positive(first, patches.values), _positive(first, samples.values.T)
     labelled = Shares(samples.values, shares, np.full(len(shares), PIXEL_WEIGHT))
