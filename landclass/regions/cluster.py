@@ -2,6 +2,7 @@
 
 import logging
 import os
+import traceback
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -44,11 +45,18 @@ def connect(address: str, shared: Path) -> Iterator[Any]:
                     error, distributed.comm.CommClosedError | CancelledError
                 ):
                     raise
+                logging.getLogger("distributed.client").addFilter(_is_not_reconnecting)
                 raise LandclassError(
                     f"The scheduler at {address} was lost. Finished scenes are kept, and a new run resumes."
                 ) from error
     finally:
         logger.setLevel(level)
+
+
+def _is_not_reconnecting(record: logging.LogRecord) -> bool:
+    """A closed client's last try to reconnect can end, with a traceback, as late as Python's exit."""
+    frames = traceback.extract_tb(record.exc_info[2]) if record.exc_info else []
+    return "_reconnect" not in (record.funcName, *(frame.name for frame in frames))
 
 
 def _check_workers(client: Any, address: str, shared: Path) -> None:

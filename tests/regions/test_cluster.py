@@ -75,5 +75,6 @@ def test_waiting_for_workers_is_said_and_a_lost_scheduler_takes_one_line(region,
             assert run.stderr.readline().startswith("Waiting for workers")
         finally:
             scheduler.kill()
-    (line,) = run.communicate(timeout=120)[1].splitlines()
+    line, *more = run.communicate(timeout=120)[1].splitlines()
+    assert not more, "\n".join([line, *more])
     assert (run.returncode, "a new run resumes" in line) == (1, True)
