@@ -38,8 +38,9 @@ LEAST_SHORE, FEWEST_DATES = 0.15, 4
 NEGLIGIBLE = 0.001
 # A partly wet pixel is shore even if the level never moves. It counts this much beside one that floods.
 STILL_SHORE = 0.1
-# The map's own error in area, as a share of the area's doubt. See docs/method.md.
-MAP_ERROR = 0.3
+# The map's own error in area, as a share of the area's doubt. A shore pixel's wet share is out by about
+# 0.12 and its doubt averages 0.25, and the shores of one scene tend to be out the same way.
+MAP_ERROR = 0.5
 Z95 = 1.96
 # Of each part of the shore: wet beyond the prediction, and length, in view; predicted, and length, hidden.
 EXCESS, LENGTH, PREDICTED, HIDDEN_LENGTH = range(4)

@@ -75,7 +75,8 @@ def measure_series(
     _warn_of(unseen, "some or all of it is on no map, or holds no whole pixel, so its area is open upwards.")
     _warn_of(
         divided,
-        "its parts do not fill together, so estimates through cloud are poor. Draw a zone for each basin.",
+        "its parts do not fill together, or few dates show it, so estimates through cloud are poor. "
+        "Draw a zone for each basin, or add dates.",
     )
     columns = {
         name: own.ravel().round(4 if "share" in name else 6)
