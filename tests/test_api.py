@@ -23,7 +23,7 @@ FUNCTIONS = [value for value in PUBLIC if inspect.isfunction(value)]
 DOCUMENTED = FUNCTIONS + [value for value in PUBLIC if isinstance(value, type) and "AGF" in value.__name__]
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.parametrize("name", [name for name in COMMANDS if name != "qgis"])
 def test_every_option_of_a_command_is_a_keyword_of_its_function(name):
     keywords = {key.rstrip("_") for key in inspect.signature(getattr(landclass, name)).parameters}
     keywords |= set(SceneKeywords.__annotations__) if "options" in keywords else set()

@@ -76,6 +76,7 @@ def change(
     margin: float = 0.5,
     min_area: float = 0.0,
     compress: str = "deflate",
+    colours: str | dict[str, str] | None = None,
     cog: bool = False,
     threads: int | None = None,
     overwrite: bool = False,
@@ -98,6 +99,8 @@ def change(
         Merges patches under this many hectares into their neighbours.
     compress : str
         "deflate", "zstd", "lzw" or "none".
+    colours : dict or str, optional
+        The classes' colours, as in {"water": "#1f69c4", "forest": "darkgreen"}. The default goes by name.
     cog : bool
         Writes a cloud-optimised GeoTIFF.
     threads : int, optional

@@ -22,7 +22,10 @@ def as_list(scenes: Any) -> Sequence[Any]:
 
 
 def write_options(given: dict[str, Any]) -> WriteOptions:
-    asked = any(given.get(name) for name in ("min_area", "cog", "report")) or given["compress"] != "deflate"
+    asked = (
+        any(given.get(name) for name in ("min_area", "cog", "report", "colours"))
+        or given["compress"] != "deflate"
+    )
     if asked and given["output"] is None:
-        raise InputError("min_area, compress, cog and report apply to files. Give output= too.")
+        raise InputError("min_area, compress, colours, cog and report apply to files. Give output= too.")
     return from_fields(WriteOptions, given)

@@ -89,6 +89,7 @@ def train(
     k: int | None = None,
     borders: int | None = None,
     output: PathLike | None = None,
+    audit: PathLike | None = None,
     overwrite: bool = False,
     **options: Unpack[SceneKeywords],
 ) -> Model:
@@ -133,6 +134,8 @@ def train(
         Border points for each pair of classes; more map more slowly. The default is as few as will do.
     output : path, optional
         Also saves the model to this file.
+    audit : path, optional
+        Also saves every feature with its label audit to this GeoPackage.
     overwrite : bool
         Replaces the output if it exists.
     **options
@@ -147,7 +150,9 @@ def train(
     from landclass.operations.train import train
 
     training = from_fields(TrainOptions, locals())
-    return train(as_list(scenes), labels, training, SceneOptions(**options), as_path(output), overwrite)
+    return train(
+        as_list(scenes), labels, training, SceneOptions(**options), as_path(output), overwrite, as_path(audit)
+    )
 
 
 def classify(
@@ -162,6 +167,7 @@ def classify(
     report: bool = False,
     min_area: float = 0.0,
     compress: str = "deflate",
+    colours: str | dict[str, str] | None = None,
     cog: bool = False,
     threads: int | None = None,
     overwrite: bool = False,
@@ -185,13 +191,15 @@ def classify(
     novelty : bool
         Adds how unlike the training samples each pixel is; above 1 is novel.
     output : path, optional
-        Writes the GeoTIFFs to this folder at once, and the Dataset then reads them. The next four need it.
+        Writes the GeoTIFFs to this folder at once, and the Dataset then reads them. The next five need it.
     report : bool
         Also writes an HTML report.
     min_area : float
         Merges patches under this many hectares into their neighbours, in the class raster.
     compress : str
         "deflate", "zstd", "lzw" or "none".
+    colours : dict or str, optional
+        The classes' colours, as in {"water": "#1f69c4", "forest": "darkgreen"}. The default goes by name.
     cog : bool
         Writes cloud-optimised GeoTIFFs.
     threads : int, optional
@@ -236,6 +244,7 @@ def recalibrate(
     output: PathLike | None = None,
     min_area: float = 0.0,
     compress: str = "deflate",
+    colours: str | dict[str, str] | None = None,
     cog: bool = False,
     threads: int | None = None,
     overwrite: bool = False,
@@ -267,11 +276,13 @@ def recalibrate(
     codes : dict or str, optional
         Pairs labels with classes, as in {1: "water", 0: "land"}. Other labels are left out.
     output : path, optional
-        Writes the class raster to this file. The next three need it.
+        Writes the class raster to this file. The next four need it.
     min_area : float
         Merges patches under this many hectares into their neighbours, in the class raster.
     compress : str
         "deflate", "zstd", "lzw" or "none".
+    colours : dict or str, optional
+        The classes' colours, as in {"water": "#1f69c4", "forest": "darkgreen"}. The default goes by name.
     cog : bool
         Writes cloud-optimised GeoTIFFs.
     threads : int, optional

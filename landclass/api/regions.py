@@ -30,6 +30,7 @@ def mosaic(
     aoi: PathLike | Sequence[float] | None = None,
     min_area: float = 0.0,
     compress: str = "deflate",
+    colours: str | dict[str, str] | None = None,
     cog: bool = False,
     threads: int | None = None,
     overwrite: bool = False,
@@ -56,6 +57,8 @@ def mosaic(
         Merges patches under this many hectares into their neighbours, in the class raster.
     compress : str
         "deflate", "zstd", "lzw" or "none".
+    colours : dict or str, optional
+        The classes' colours, as in {"water": "#1f69c4", "forest": "darkgreen"}. The default goes by name.
     cog : bool
         Writes cloud-optimised GeoTIFFs.
     threads : int, optional

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -24,6 +25,12 @@ class _Bar:
         self.wanted, self.shown = False, list[Any]()
 
     def __call__(self, title: str, done: int, total: int) -> None:
+        # For programs that run landclass, such as the QGIS plug-in.
+        if (
+            os.environ.get("LANDCLASS_PROGRESS") == "lines"
+            and 100 * done // total > 100 * (done - 1) // total
+        ):
+            say(f"Progress: {100 * done // total}% {title}")
         if self.wanted and not self.shown and done < total:
             from rich.console import Console
             from rich.progress import Progress

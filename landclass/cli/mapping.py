@@ -24,6 +24,7 @@ def train(
     labels: Annotated[str, text("Polygons, lines or points: any vector file, or a CSV.", "FILE")],
     output: Output,
     options: TrainOptions,
+    audit: Annotated[Path | None, text("Also save the label audit as this GeoPackage.", "FILE")] = None,
     reading: SceneOptions,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -31,11 +32,11 @@ def train(
     """Train a model on labelled features over one or more scenes."""
     from landclass.operations.train import train
 
-    model = train(scenes, labels, options, reading, output, overwrite)
+    model = train(scenes, labels, options, reading, output, overwrite, audit)
     if json:
         return console.show_json(model.info())
     console.show(*tables.training(model, AUDIT_ROWS))
-    console.show_files([output])
+    console.show_files(filter(None, [output, audit]))
 
 
 @grouped

@@ -206,8 +206,10 @@ def _as_utf8(value: Any) -> Any:
         return value
 
 
-def write_vector(batches: Iterable[geopandas.GeoDataFrame], path: Path, layer: str, shape: str) -> None:
-    """A GeoPackage of one `shape` of geometry, holding only one batch in memory at a time."""
+def write_vector(
+    batches: Iterable[geopandas.GeoDataFrame], path: Path, layer: str, shape: str | None
+) -> None:
+    """A GeoPackage of one `shape` of geometry, or of the batch's own. Only one batch is in memory."""
     with whole_files(path) as (draft,), tempfile.TemporaryDirectory(prefix="landclass-") as folder:
         # pyogrio would cut the user's path at some marks, and needs the true suffix.
         scratch = Path(folder, "layer.gpkg")

@@ -76,7 +76,9 @@ def write_change(
     tags = Tags(
         scene=NAME, model=origin[:16], classes=CHANGES, rule_derived=any(m.tags.rule_derived for m in maps)
     )
-    rasters = {"class": tags.raster("class", change_path(folder), grid, writing.min_area)}
+    rasters = {
+        "class": tags.coloured(writing.colours).raster("class", change_path(folder), grid, writing.min_area)
+    }
 
     def take(areas: np.ndarray) -> None:
         others[:] += areas

@@ -28,7 +28,7 @@ SURE = 0.8
 # A window holds this many of the zones' pixels at most, and the windows in hand this many bytes.
 WINDOW_PIXELS, BUDGET = 2**17, 300 * 2**20
 # A zone with more shore pixels is represented by so many.
-MOST_SHORE = 20_000
+MOST_SHORE = 50_000
 
 
 class Shore(NamedTuple):
@@ -41,7 +41,10 @@ class Shore(NamedTuple):
     def thinned(self, most: int) -> "Shore":
         if len(self.areas) <= most:
             return self
-        kept = np.sort(np.random.default_rng(0).choice(len(self.areas), most, replace=False))
+        # One from each of so many equal runs, which spreads them over the zone.
+        kept = ((np.arange(most) + np.random.default_rng(0).random(most)) * len(self.areas) / most).astype(
+            int
+        )
         areas = self.areas[kept] * (self.areas.sum() / self.areas[kept].sum())
         return Shore(self.r[kept], areas, self.places[kept])
 
@@ -155,7 +158,7 @@ class Gathered:
         self._stored: list[list[tuple[tuple[int, ...], int]]] = [[] for _ in shapes]
         plan = _plan(looks[0].grid, shapes)
         windows = np.bincount([zone for _, zones in plan for zone in zones], minlength=len(shapes))
-        quotas = (4 * MOST_SHORE // windows.clip(1)).clip(500, MOST_SHORE)
+        quotas = (2 * MOST_SHORE // windows.clip(1)).clip(500, MOST_SHORE)
         threads = min(runner.thread_count, max(BUDGET // (2 * WINDOW_PIXELS * len(looks)), 1))
         Runner(threads).each(
             "Reading the dates", _WindowJob(looks, shapes, quotas, counted), plan, self._take

@@ -89,6 +89,7 @@ def classify_scene(
     predictor = Predictor(model, options)
     check_fit(scene, model)
     paths, tags = output_paths(folder, scene.name, predictor.kinds), tags_of(scene, model, options)
+    tags = tags.coloured(writing.colours)
     rasters = {kind: tags.raster(kind, path, scene.grid, writing.min_area) for kind, path in paths.items()}
     totals = np.zeros(len(REASONS) + 2, np.int64)
     reasons, footprint = totals[: len(REASONS)], Footprint(scene.grid)

@@ -1,9 +1,9 @@
 """What a map says about itself: its tags, and the kinds of raster that carry them."""
 
-import colorsys
 import json
 import math
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -17,15 +17,16 @@ from landclass.geo.blocks import DamagedBlockError, find_blocks
 from landclass.geo.gdal import open_raster
 from landclass.geo.grid import Grid, Window
 from landclass.maps.codes import NODATA, STEPS
+from landclass.maps.colours import Colour, as_rgb, default_colours, with_choices
+from landclass.maps.styles import ramp_of
 from landclass.maps.tiff import Raster
-from landclass.model.classes import WATER
+from landclass.model.classes import CHANGES, WATER
 from landclass.network import is_remote, retried
 from landclass.text import identity
 from landclass.version import __version__
 
 MAP_FORMAT = 1
 PREFIX = "LANDCLASS_"
-WATER_COLOUR, LAND_COLOUR = (31, 105, 196), (222, 212, 184)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,8 @@ class Tags:
     rule_derived: bool = False
     signatures: tuple[str, ...] = ()
     acquisition: str | None = None
+    # Each class's colour as #rrggbb, if the user chose any.
+    palette: tuple[str, ...] | None = None
 
     @classmethod
     def of(cls, values: dict[str, Any]) -> "Tags":
@@ -56,21 +59,12 @@ class Tags:
         names = [identity(name) for name in self.classes]
         return 2 if len(names) == 2 else names.index(WATER) + 1 if WATER in names else None
 
-    def colours(self) -> list[tuple[int, int, int]]:
-        """For nodata, then each class. Hues step by the golden angle and keep clear of water's blue."""
-        hues = (
-            colorsys.hsv_to_rgb((0.75 + (0.42 + n * 0.618) % 1 * 0.73) % 1, 0.6, 0.85 - n % 3 * 0.17)
-            for n in range(len(self.classes))
-        )
-        colours = (
-            [(round(255 * r), round(255 * g), round(255 * b)) for r, g, b in hues]
-            if len(self.classes) > 2
-            else [LAND_COLOUR] * 2
-        )
-        return [
-            (0, 0, 0),
-            *(WATER_COLOUR if code == self.water_code else c for code, c in enumerate(colours, 1)),
-        ]
+    def colours(self) -> list[Colour]:
+        """For nodata, then each class."""
+        return [(0, 0, 0), *(map(as_rgb, self.palette) if self.palette else default_colours(self.classes))]
+
+    def coloured(self, asked: str | Mapping[str, str] | None) -> "Tags":
+        return replace(self, palette=with_choices(self.classes, self.colours()[1:], asked)) if asked else self
 
     def raster(self, kind: str, path: Path, grid: Grid, min_area: float = 0.0) -> Raster:
         """The file for one kind of output."""
@@ -84,13 +78,26 @@ class Tags:
         if kind == "class":
             tags |= {f"CLASS_{code}": name for code, name in enumerate(self.classes, 1)}
             min_pixels = math.ceil(round(min_area * 1e4 / grid.row_areas().mean(), 6))
-            return Raster(path, "uint8", 0, ("class",), tags, colours=self.colours(), min_pixels=min_pixels)
+            names = "unseen" if self.classes == CHANGES else "masked", *self.classes
+            return Raster(
+                path,
+                "uint8",
+                0,
+                ("class",),
+                tags,
+                colours=self.colours(),
+                min_pixels=min_pixels,
+                categories=names,
+            )
         if kind == "value":
             return Raster(path, "float32", math.nan, ("value", "uncertainty"), tags)
         if kind == "looks":
             return Raster(path, "uint16", None, ("clear looks",), tags)
         bands = self.classes if kind == "probability" else (kind,)
-        return Raster(path, "int16", NODATA, bands, tags, NOVELTY_STEP if kind == "novelty" else 1 / STEPS)
+        ramp = ramp_of(kind, self.classes, self.classes[self.water_code - 1] if self.water_code else "")
+        return Raster(
+            path, "int16", NODATA, bands, tags, NOVELTY_STEP if kind == "novelty" else 1 / STEPS, ramp=ramp
+        )
 
 
 NOVELTY_STEP = 0.01

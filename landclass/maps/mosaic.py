@@ -216,7 +216,8 @@ class Mosaic:
             folder / f"{self.tags.scene}_{self.maps[0].kind}.tif", *(source.path for source in self.maps)
         )
         rasters = {
-            kind: self.tags.raster(kind, path, self.grid, writing.min_area) for kind, path in paths.items()
+            kind: self.tags.coloured(writing.colours).raster(kind, path, self.grid, writing.min_area)
+            for kind, path in paths.items()
         }
         by_tile = defaultdict(list)
         for member in self.members:

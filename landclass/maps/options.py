@@ -70,6 +70,9 @@ class MosaicOptions:
 class WriteOptions:
     min_area: float = option(0.0, "Merge patches under this many hectares into their neighbours.", "HA")
     compress: str = option("deflate", "deflate (the default), zstd, lzw or none.", "NAME")
+    colours: str | dict[str, str] | None = option(
+        None, "Of classes, as in water=#1f69c4,forest=darkgreen.", "PAIRS"
+    )
     cog: bool = option(False, "Write cloud-optimised GeoTIFFs.")
     threads: int | None = option(None, THREADS_HELP, "N")
     overwrite: bool = option(False, OVERWRITE_HELP)
@@ -81,6 +84,10 @@ class WriteOptions:
             raise InputError(f"Unknown compression '{self.compress}'. Choose from {', '.join(COMPRESSIONS)}.")
         if not 0 <= self.min_area < math.inf:
             raise InputError(f"The minimum area is in hectares and cannot be {self.min_area}.")
+        if self.colours:
+            from landclass.maps.colours import parse_colours
+
+            parse_colours(self.colours)
         _ = self.runner
 
     @property

@@ -70,7 +70,7 @@ def _decide(source: MapFile, tags: Tags, window: Window) -> TileResult:
 
 def recalibrate_file(source: MapFile, tags: Tags, output: Path, writing: WriteOptions) -> MapSummary:
     check_not_input(output, source.path)
-    rasters = {"class": tags.raster("class", output, source.grid, writing.min_area)}
+    rasters = {"class": tags.coloured(writing.colours).raster("class", output, source.grid, writing.min_area)}
     tiles = partial(_decide, source, tags), source.grid.tiles()
     tally = write_rasters("Recalibrating", source.grid, rasters, tiles, writing)
     classes = class_areas(tags.classes, tally)

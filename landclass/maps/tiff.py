@@ -9,7 +9,6 @@ import io
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,6 +48,9 @@ class Raster:
     colours: list[tuple[int, int, int]] = field(default_factory=list)
     # Patches of fewer pixels are merged into a neighbour.
     min_pixels: int = 0
+    # For a GIS: the name of each code from 0, or else values with their colours and labels.
+    categories: tuple[str, ...] = ()
+    ramp: tuple[tuple[float, str, str], ...] = ()
 
 
 class Piece(NamedTuple):
@@ -118,8 +120,8 @@ def _geo_tags(raster: Raster, grid: Grid) -> list[tuple[Any, ...]]:
     ]
 
 
-def crs_sidecar(grid: Grid) -> str:
-    """The text of an .aux.xml file, if GeoTIFF's own keys cannot hold the CRS; otherwise empty."""
+def crs_for_sidecar(grid: Grid) -> str:
+    """The CRS as text, if GeoTIFF's own keys cannot hold it; otherwise empty."""
     profile = {"driver": "GTiff", "width": 1, "height": 1, "count": 1, "dtype": "uint8"}
     with MemoryFile() as memory:
         memory.open(**profile, crs=grid.crs, transform=grid.transform).close()
@@ -127,7 +129,7 @@ def crs_sidecar(grid: Grid) -> str:
             kept = written.crs
     if kept and (kept == grid.crs or kept.to_proj4() == grid.crs.to_proj4()):
         return ""
-    return f"<PAMDataset><SRS>{escape(grid.crs.to_wkt(version='WKT2_2019'))}</SRS></PAMDataset>\n"
+    return grid.crs.to_wkt(version="WKT2_2019")
 
 
 class TiffAssembler:

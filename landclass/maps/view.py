@@ -26,7 +26,8 @@ def thinned_grid(grid: Grid) -> tuple[Grid, int]:
     return Grid(grid.window.thinned(stride).shape, grid.transform @ Affine.scale(stride), grid.crs), stride
 
 
-def patch(scene: Scene, window: Window, tile: Tile) -> Patch:
+def composite(scene: Scene, tile: Tile) -> np.ndarray:
+    """(RGB, row, column) values, NaN where masked."""
     named = next((names for names in COMPOSITES if set(names) <= set(scene.bands)), None)
     last = len(scene.bands) - 1
     bands = (
@@ -36,10 +37,19 @@ def patch(scene: Scene, window: Window, tile: Tile) -> Patch:
         if last > 3
         else [last, last // 2, 0]
     )
+    return Tile(tile.counts[bands], tile.scale[bands], tile.offset[bands], tile.reason).values()
+
+
+def as_bytes(scene: Scene, values: np.ndarray) -> np.ndarray:
+    """0 where masked. Reflectance has one fixed stretch, so that neighbouring scenes match."""
+    seen = values[np.isfinite(values)]
+    top = 0.5 if scene.units == "reflectance" or not seen.size else float(np.quantile(seen, 0.99)) or 1.0
+    return np.nan_to_num(1 + 254 * (values / top).clip(0, 1) ** 0.7).astype(np.uint8)
+
+
+def patch(scene: Scene, window: Window, tile: Tile) -> Patch:
     stride = thinned_grid(scene.grid)[1]
-    lattice = window.lattice(stride)
-    thin = Tile(tile.counts[:, *lattice][bands], tile.scale[bands], tile.offset[bands], tile.reason[lattice])
-    return window.thinned(stride), thin.values()
+    return window.thinned(stride), composite(scene, tile.part(*window.lattice(stride)))
 
 
 def _read_patch(scene: Scene, window: Window) -> Patch:
@@ -60,14 +70,7 @@ class View:
         return self
 
     def write(self, path: Path) -> None:
-        """Bytes with 0 for masked. Reflectance has one fixed stretch, so that neighbouring scenes match."""
-        seen = self.values[np.isfinite(self.values)]
-        top = (
-            0.5
-            if self.scene.units == "reflectance" or not seen.size
-            else float(np.quantile(seen, 0.99)) or 1.0
-        )
-        pixels = np.nan_to_num(1 + 254 * (self.values / top).clip(0, 1) ** 0.7).astype(np.uint8)
+        pixels = as_bytes(self.scene, self.values)
         raster = Raster(path, "uint8", 0, ("red", "green", "blue"), {})
         tiles = (lambda window: TileResult(window, {"view": pixels})), [self.grid.window]
         write_rasters("", self.grid, {"view": raster}, tiles, WriteOptions(overwrite=True, threads=1))

@@ -16,8 +16,9 @@ from rasterio.errors import RasterioError
 from landclass.files import check_writable, whole_files
 from landclass.geo.grid import Grid, Window
 from landclass.maps.options import WriteOptions
+from landclass.maps.styles import sidecars_of
 from landclass.maps.tally import EXPECTED, tally_classes
-from landclass.maps.tiff import Encoder, Piece, Raster, TiffAssembler, crs_sidecar
+from landclass.maps.tiff import Encoder, Piece, Raster, TiffAssembler, crs_for_sidecar
 
 
 class TileResult(NamedTuple):
@@ -70,8 +71,9 @@ def write_rasters(
     """
     paths = [raster.path for raster in rasters.values()]
     check_writable(paths, writing.overwrite)
-    sidecar = crs_sidecar(grid)
-    with whole_files(*paths, *(Path(f"{path}.aux.xml") for path in paths if sidecar)) as names:
+    wkt = crs_for_sidecar(grid)
+    sidecars = {path: text for raster in rasters.values() for path, text in sidecars_of(raster, wkt).items()}
+    with whole_files(*paths, *sidecars) as names:
         drafts = {
             kind: replace(raster, path=name)
             for (kind, raster), name in zip(rasters.items(), names, strict=False)
@@ -83,8 +85,8 @@ def write_rasters(
             tally[:EXPECTED] = _sieve(drafts["class"], grid, writing)[:EXPECTED]
         for draft in drafts.values() if writing.cog else ():
             _make_cog(draft, writing.compress)
-        for name in names[len(paths) :]:
-            name.write_text(sidecar, encoding="utf-8")
+        for name, text in zip(names[len(paths) :], sidecars.values(), strict=True):
+            name.write_text(text, encoding="utf-8")
     return tally
 
 

@@ -84,6 +84,7 @@ class Classification:
                 paths["report"],
                 True,
                 model=model,
+                scenes=[self.scene],
                 views=[paths["view"]],
                 notes=self.warnings + warnings,
             )

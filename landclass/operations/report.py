@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ from landclass.reports.page import write_report
 from landclass.reports.tables import Table
 from landclass.scenes.locate import load_scene
 from landclass.scenes.options import SceneOptions
+from landclass.scenes.scene import Scene
 
 
 def _model_beside(source: MapFile) -> Model | None:
@@ -36,7 +37,7 @@ def _model_beside(source: MapFile) -> Model | None:
 
 
 @contextmanager
-def _views_for(source: MapFile, scenes: Sequence[Any], options: SceneOptions) -> Iterator[list[Path]]:
+def _views_for(source: MapFile, scenes: Sequence[Scene]) -> Iterator[list[Path]]:
     """Made from `scenes`, or else those that an earlier command left beside the map."""
     if not scenes:
         beside = sorted(Path(os.path.dirname(source.path)).glob("*_view.tif"))
@@ -44,8 +45,7 @@ def _views_for(source: MapFile, scenes: Sequence[Any], options: SceneOptions) ->
         return
     with tempfile.TemporaryDirectory(prefix="landclass-") as folder:
         paths = [Path(folder, f"{n}.tif") for n in range(len(scenes))]
-        for what, path in zip(scenes, paths, strict=True):
-            scene = load_scene(what, options)
+        for scene, path in zip(scenes, paths, strict=True):
             if place_on(source.grid, scene.grid).clip(source.grid.window).empty:
                 raise InputError(
                     f"{scene.name} does not overlap {source.path}. Give the scene that was mapped."
@@ -71,14 +71,13 @@ def report(
     notes: Sequence[str] = (),
     series: Any = None,
 ) -> None:
-    """A caller that has the `views` or the `assessment` already gives those, not their sources."""
+    """A caller that has the `views` or the `assessment` already gives those, which saves making them."""
     check_suffix(output, "A report is a page or a picture", ".html", ".htm", ".png")
     check_writable([output], overwrite)
     found, r_raster = map_from(source, "class", "R"), map_from(confidence, "R") if confidence else None
-    with (
-        collect_warnings(pass_on=True) as warnings,
-        _views_for(found, scenes, reading or SceneOptions()) as beside,
-    ):
+    with collect_warnings(pass_on=True) as warnings, ExitStack() as stack:
+        opened = [load_scene(what, reading) for what in scenes]
+        views = views or stack.enter_context(_views_for(found, opened))
         model = as_model(model) or _model_beside(found)
         if reference is not None:
             from landclass.accuracy.assess import assess_map
@@ -86,5 +85,5 @@ def report(
             assessment = assess_map(
                 found.sibling("class") or found, reference, assessing or AssessOptions(), r_raster
             )
-        overview = gather_overview(found, views or beside, r_raster)
+        overview = gather_overview(found, views, r_raster, opened)
     write_report(output, overview, model, assessment, extra, [*notes, *warnings], series)

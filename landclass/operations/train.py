@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from landclass.files import check_not_input, check_writable
+from landclass.files import check_not_input, check_suffix, check_writable
+from landclass.geo.vectors import write_vector
 from landclass.model.trained import Model
 from landclass.scenes.options import SceneOptions
 from landclass.training.options import TrainOptions
@@ -18,11 +19,16 @@ def train(
     reading: SceneOptions,
     output: Path | None,
     overwrite: bool,
+    audit: Path | None = None,
 ) -> Model:
-    if output:
-        check_not_input(output, labels, *scenes)
-        check_writable([output], overwrite)
-    model = train_model(scenes, labels, options, reading)
+    if audit:
+        check_suffix(audit, "The label audit is written as a GeoPackage", ".gpkg")
+    for path in filter(None, (output, audit)):
+        check_not_input(path, labels, *scenes)
+        check_writable([path], overwrite)
+    model, audited = train_model(scenes, labels, options, reading)
     if output:
         model.save(output, overwrite=overwrite)
+    if audit:
+        write_vector([audited.rename(columns={"number": "feature"})], audit, "audit", None)
     return model

@@ -182,6 +182,7 @@ class Read(Section):
 @_keys_of(TrainOptions)
 class Train(Section):
     labels: File
+    audit: bool = False
     scenes: Scenes = []
 
     @property

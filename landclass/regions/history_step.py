@@ -101,7 +101,7 @@ def history_steps(
             ledger,
             [folder / CHANGE],
             [sources, cuts, settings],
-            lambda: _change(config, maps, folder, writing),
+            lambda: _change(config, maps, folder, replace(writing, colours=None)),
         )
     if config.waterline:
         lines = from_fields(WaterlineOptions, vars(config.waterline))

@@ -14,6 +14,7 @@ import filelock
 
 from landclass.errors import InputError
 from landclass.files import check_writable, write_text
+from landclass.maps.styles import remove_with_sidecars
 from landclass.network import is_remote, without_secrets
 from landclass.regions.outcome import StepResult
 from landclass.version import __version__
@@ -130,6 +131,6 @@ class Ledger:
         """Files that this step wrote before and no longer makes would describe an older map, so they go."""
         record = Record({path.name: stamp(path) for path in paths}, key, cut, result)
         for name in self.read(step).files.keys() - record.files.keys():
-            (self.folder / Path(name).name).unlink(missing_ok=True)
+            remove_with_sidecars(self.folder / Path(name).name)
         self._write(step, record)
         return record

@@ -18,7 +18,7 @@ from landclass.scenes.options import SceneOptions
 from landclass.scenes.scene import Scene
 from landclass.training.labels import read_labels
 
-MODEL = "model.json"
+MODEL, AUDIT = "model.json", "audit.gpkg"
 
 
 def _under_labels(
@@ -69,18 +69,20 @@ def _trained(
         raise InputError(
             "No scene is left to train on. Widen the dates, the area or max_cloud, or give scenes in [train]."
         )
-    ledger.claim("model", [path])
+    audit = ledger.folder / AUDIT if train.audit else None
+    paths = [path, audit] if audit else [path]
+    ledger.claim("model", paths)
     options = replace(config.scene_options, aoi=None)
     with collect_warnings() as warnings:
         scenes = (
             [e.what for e in entries] if train.scenes else _under_labels(train, entries, options, selection)
         )
-        model = train_model(scenes, train.labels, train.options, options, path, overwrite=True)
+        model = train_model(scenes, train.labels, train.options, options, path, True, audit)
     return model, Outcome(
         MODEL,
         train.labels,
         TRAIN,
-        result=ledger.finish("model", [path], key, StepResult(warnings=tuple(warnings))).result,
+        result=ledger.finish("model", paths, key, StepResult(warnings=tuple(warnings))).result,
     )
 
 

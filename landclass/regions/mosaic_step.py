@@ -37,7 +37,7 @@ def make_mosaic(
     shifts = [(threshold, config.threshold) if threshold != config.threshold else None for threshold in own]
     settings = config.model_dump(include={"mosaic", "compress", "cog"}, exclude={"mosaic": {"every"}})
     key = fingerprint(input_stamps(config.aoi, *sources), shifts, settings)
-    cut, record = fingerprint(config.threshold, writing.min_area), ledger.read(name)
+    cut, record = fingerprint(config.threshold, writing.min_area, writing.colours), ledger.read(name)
     changed = ledger.changed(record)
     if record.key == key and record.cut == cut and not changed:
         return Outcome(name, "", KEEP, result=record.result)

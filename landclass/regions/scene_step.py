@@ -84,7 +84,9 @@ class SceneStep:
         options = config.model_dump(include={"probabilities", "novelty", "compress", "cog"})
         files = input_stamps(*entry.files, *config.read.files, config.aoi)
         key = fingerprint(files, self.model_key, options | {"read": config.read.settings})
-        return key, fingerprint(config.map_options(entry.name).threshold, self.writing.min_area)
+        return key, fingerprint(
+            config.map_options(entry.name).threshold, self.writing.min_area, self.writing.colours
+        )
 
     def _map(self, entry: Entry) -> StepResult:
         packed = is_archive(entry.origin) and not entry.origin.endswith(".tar")

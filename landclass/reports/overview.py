@@ -8,11 +8,13 @@ import numpy as np
 
 from landclass.errors import InputError
 from landclass.geo.gdal import open_raster
-from landclass.geo.grid import Grid
+from landclass.geo.grid import Grid, Window
 from landclass.geo.warping import place_on, read_on_grid
 from landclass.maps import codes, view
 from landclass.maps.mapfile import MapFile, Tags
 from landclass.maps.tally import tally_classes
+from landclass.reports.insets import Inset, choose_windows, count_doubt, read_inset
+from landclass.scenes.scene import Scene
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Overview:
     background: np.ndarray
     area_by_r: np.ndarray
     tally: np.ndarray
+    insets: list[Inset]
 
 
 def _background(views: Sequence[Path], grid: Grid) -> np.ndarray:
@@ -41,8 +44,10 @@ def _background(views: Sequence[Path], grid: Grid) -> np.ndarray:
     return pixels.transpose(1, 2, 0)
 
 
-def gather_overview(source: MapFile, views: Sequence[Path], confidence: MapFile | None = None) -> Overview:
-    """`source` is a class or R raster, and the other is looked for beside it."""
+def gather_overview(
+    source: MapFile, views: Sequence[Path], confidence: MapFile | None = None, scenes: Sequence[Scene] = ()
+) -> Overview:
+    """`source` is a class or R raster, and the other lies beside it. `scenes` show under insets."""
     r_map, class_map = confidence or source.sibling("R"), source.sibling("class")
     if r_map is None or not r_map.same_origin(source):
         raise InputError(f"The R raster of {source.path} is not beside it. Give it with --confidence.")
@@ -56,6 +61,7 @@ def gather_overview(source: MapFile, views: Sequence[Path], confidence: MapFile 
         np.zeros((3, len(tags.classes))),
         grid.row_areas(),
     )
+    doubt: dict[Window, int] = {}
     for window in grid.tiles():
         stored = r_map.read(window)[0]
         mapped = class_map.read(window)[0] if class_map else codes.classes_from_r(stored, tags.threshold or 0)
@@ -63,5 +69,7 @@ def gather_overview(source: MapFile, views: Sequence[Path], confidence: MapFile 
         r[place], classes[place] = stored[lattice], mapped[lattice]
         weights = np.repeat(areas[window.slices[0]] / 1e6, seen.sum(axis=1))
         area_by_r += np.bincount(stored[seen] + codes.STEPS, weights, len(area_by_r))
+        doubt |= count_doubt(stored, window, len(tags.classes)) if stride > 1 else {}
         tally += tally_classes(mapped, len(tags.classes), grid.crop(window), stored)
-    return Overview(r_map.path, tags, grid, r, classes, _background(views, small), area_by_r, tally)
+    insets = [read_inset(window, r_map, class_map, scenes) for window in choose_windows(doubt, grid)]
+    return Overview(r_map.path, tags, grid, r, classes, _background(views, small), area_by_r, tally, insets)

@@ -5,24 +5,35 @@ import os
 import shlex
 import zlib
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
+from rasterio import warp
 
 from landclass.accuracy.results import Assessment
 from landclass.errors import InputError
 from landclass.files import whole_files, write_text
+from landclass.geo.grid import LON_LAT, Grid
 from landclass.maps.codes import NODATA, STEPS
 from landclass.maps.tally import class_areas
+from landclass.maps.view import thinned_grid
 from landclass.model.trained import Model
 from landclass.network import without_secrets
 from landclass.reports import pictures, tables
+from landclass.reports.insets import Inset
 from landclass.reports.overview import Overview
 from landclass.version import __version__
 
 BARS = 50
+# The pictures take at most 10 MB of this. Tables and the chart are cut to fit the rest.
+MOST_BYTES = 12 * 10**6
+# Rows of a table and letters of a cell, tried in turn.
+CUTS = ((2000, 400), (100, 200), (10, 40))
+# The pointer's longitude and latitude are interpolated between so many points a side.
+KNOTS = 33
 
 
 def _text(data: bytes) -> str:
@@ -48,7 +59,30 @@ def _command(overview: Overview, output: Path) -> dict[str, str]:
     target = source.removesuffix(".tif").removesuffix("_R") + "_recalibrated.tif"
     return {
         "head": f"landclass recalibrate {shlex.quote(source)} --threshold ",
-        "tail": f"{sieve} -o {shlex.quote(target)}",
+        "tail": f"{sieve} -o {shlex.quote(target)} --overwrite",
+    }
+
+
+def _pixels(part: Overview | Inset, two: bool) -> dict[str, Any]:
+    planes = {"r": part.r} | ({} if two else {"codes": part.classes})
+    return {name: _text(zlib.compress(plane.astype("<i2").tobytes())) for name, plane in planes.items()}
+
+
+def _placing(grid: Grid) -> dict[str, Any]:
+    """What the page needs for coordinates and its scale bar."""
+    rows, columns = np.meshgrid(*(np.linspace(0, side, KNOTS) for side in grid.shape), indexing="ij")
+    lon, lat = np.nan_to_num(
+        warp.transform(grid.crs, LON_LAT, *grid.coordinates(columns.ravel(), rows.ravel())), posinf=0
+    )
+    middle = lon[len(lon) // 2]
+    return {
+        "shape": grid.shape,
+        "stride": thinned_grid(grid)[1],
+        "transform": None if grid.crs.is_geographic else list(grid.transform)[:6],
+        "metresPerColumn": float(np.linalg.norm(np.linalg.inv(grid.per_metre())[0])),
+        "degrees": np.reshape([(lon - middle + 180) % 360 - 180 + middle, lat], (2, KNOTS, KNOTS))
+        .round(6)
+        .tolist(),
     }
 
 
@@ -81,7 +115,10 @@ def write_report(
             f"The map was made with model {tags.model}, not with this one ({model.hash}). Give that model."
         )
     data = {
-        "pixels": _text(zlib.compress((overview.r if two else overview.classes).astype("<i2").tobytes())),
+        "sheets": [_pixels(overview, two), *(_pixels(inset, two) for inset in overview.insets)],
+        "windows": [inset.window for inset in overview.insets],
+        "classes": tags.classes,
+        "grid": _placing(overview.full_grid),
         "colours": tags.colours(),
         "nodata": NODATA,
         "steps": STEPS,
@@ -94,7 +131,13 @@ def write_report(
         undefined=jinja2.StrictUndefined,
     )
     reliability = assessment.reliability if assessment else None
-    page = templates.get_template("report.html").render(
+    stride = thinned_grid(overview.full_grid)[1]
+    render = partial(
+        templates.get_template("report.html").render,
+        stride=stride,
+        insets=[
+            (own.window, _text(pictures.background_png(own.background, own.r))) for own in overview.insets
+        ],
         tags=tags,
         two=two,
         version=__version__,
@@ -103,13 +146,17 @@ def write_report(
         data=data,
         bars=_bars(overview),
         warnings=warnings,
-        background=_text(pictures.background_png(overview)),
+        background=_text(pictures.background_png(overview.background, overview.r)),
         areas=tables.areas(class_areas(tags.classes, overview.tally)),
         extra=extra,
-        series=series is not None and _series(series),
         spectra=model and _text(pictures.spectra_svg(model, tags)),
         training=model and tables.training(model),
         accuracy=assessment and tables.accuracy(assessment),
         reliability=reliability and _text(pictures.reliability_svg(reliability)),
     )
+    chart = series is not None and _series(series)
+    for rows, letters in CUTS:
+        page = render(most_rows=rows, most_letters=letters, series=rows > CUTS[-1][0] and chart)
+        if len(page.encode()) <= MOST_BYTES:
+            break
     write_text(output, page)

@@ -5,13 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from matplotlib.patches import Patch
 
 from landclass.accuracy.results import ReliabilityBin
-from landclass.maps.codes import as_float
+from landclass.maps.codes import NODATA, as_float
+from landclass.maps.colours import LAND, as_rgb
 from landclass.maps.mapfile import Tags
+from landclass.maps.styles import ramp_of
 from landclass.model.trained import Model, stored
 from landclass.reports.overview import Overview
 
@@ -35,15 +38,15 @@ def _colours(tags: Tags) -> np.ndarray:
     return np.array([MASKED, *tags.colours()[1:]]) / 255
 
 
-def _false_colour(overview: Overview) -> np.ndarray:
-    return np.where(
-        overview.background.all(axis=2, keepdims=True), overview.background, np.array(MASKED, np.uint8)
-    )
+def _false_colour(background: np.ndarray) -> np.ndarray:
+    return np.where(background.all(axis=2, keepdims=True), background, np.array(MASKED, np.uint8))
 
 
-def background_png(overview: Overview) -> bytes:
-    buffer = io.BytesIO()
-    imsave(buffer, np.ascontiguousarray(_false_colour(overview)), format="png")
+def background_png(background: np.ndarray, r: np.ndarray) -> bytes:
+    """Ground that is mapped, but of which there is no view, is plain."""
+    pixels, buffer = _false_colour(background), io.BytesIO()
+    pixels[~background.all(axis=2) & (r != NODATA)] = as_rgb(LAND)
+    imsave(buffer, np.ascontiguousarray(pixels), format="png")
     return buffer.getvalue()
 
 
@@ -55,10 +58,11 @@ def map_png(overview: Overview) -> bytes:
         figure = Figure((4.5 * panels, height + 1.2 + len(tags.classes) // 3 * 0.2), layout="constrained")
         *rest, middle, last = figure.subplots(1, panels, subplot_kw={"xticks": [], "yticks": []})
         for axes in rest:
-            axes.imshow(_false_colour(overview))
+            axes.imshow(_false_colour(overview.background))
             axes.set_title("False colour")
         two = len(tags.classes) == 2
-        ramp = matplotlib.colormaps["BrBG" if two else "viridis"].with_extremes(bad="grey")
+        stops = [((value + two) / (1 + two), colour) for value, colour, _ in ramp_of("R", tags.classes, "")]
+        ramp = LinearSegmentedColormap.from_list("R", stops).with_extremes(bad="grey")
         image = middle.imshow(
             as_float(overview.r), cmap=ramp, vmin=-1 if two else 0, vmax=1, interpolation="nearest"
         )

@@ -171,7 +171,7 @@ def arrange_classes(labels: Labels, positive: Positive) -> tuple[Labels, list[st
     if len(labels.classes) < 2:
         raise InputError(
             f"{labels.name} has only one class, '{labels.classes[0]}' (field '{labels.field}'). "
-            "Label at least one more, such as land."
+            "Label at least one more: a water map needs both water and land."
         )
     if positive is None and len(labels.classes) > 2:
         if len(labels.classes) > limits.CLASSES:

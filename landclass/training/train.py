@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+import geopandas
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -34,7 +35,10 @@ FEW_SAMPLES = 30
 AUDITED, SIGNED = 2000, 128
 
 
-def train_model(sources: Sequence[Any], features: Any, options: TrainOptions, reading: SceneOptions) -> Model:
+def train_model(
+    sources: Sequence[Any], features: Any, options: TrainOptions, reading: SceneOptions
+) -> tuple[Model, Any]:
+    """The model, and a GeoDataFrame of every feature with its audit."""
     labels, notes = read_labels(features, options, numeric=options.continuous), list[str]()
     if not options.continuous:
         labels, notes = arrange_classes(labels, options.positive)
@@ -107,7 +111,9 @@ def train_model(sources: Sequence[Any], features: Any, options: TrainOptions, re
         "held_out": held_out,
         "notes": notes,
     }
-    return assemble(fit, samples.values, codes, training, mixture, **fields)
+    rows = [feature.model_dump() for feature in audit]
+    layer = geopandas.GeoDataFrame(rows, geometry=labels.frame.geometry.to_numpy(), crs=labels.frame.crs)
+    return assemble(fit, samples.values, codes, training, mixture, **fields), layer
 
 
 def _open_scenes(sources: Sequence[Any], options: SceneOptions) -> list[Scene]:

@@ -7,14 +7,23 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 
 import landclass
+from landclass.regions.config import load_config
 from tests.builders import read
 from tests.compatibility.surface import surface
 
 HERE = Path(__file__).parent
-releases = pytest.mark.parametrize("release", sorted(HERE.glob("release-*")), ids=lambda path: path.name)
+
+
+def having(name):
+    folders = sorted(path.parent for path in HERE.glob(f"release-*/{name}"))
+    return pytest.mark.parametrize("release", folders, ids=lambda path: path.name)
+
+
+releases = having("scene.tif")
 
 
 def cut_to(new, old):
@@ -71,8 +80,35 @@ def test_a_stored_run_folder_is_resumed(release, tmp_path, cli):
     assert ("scene: up to date" in ran.out) == (before["landclass_version"] == landclass.__version__)
     after = json.loads((here / "run" / "manifest.json").read_text())
     for old, new in ((before["scenes"][0], after["scenes"][0]), (before["mosaic"], after["mosaic"])):
+        assert set(old.pop("warnings")) <= set(new["warnings"])
         assert cut_to(new, old) == old | {"source": new["source"]}
     np.testing.assert_array_equal(read(here / "run" / "mosaic_R.tif"), read(release / "run" / "mosaic_R.tif"))
+
+
+@having("time.toml")
+def test_a_stored_config_over_time_gives_its_stored_series_and_change(release, tmp_path, cli):
+    cli("run", release / "time.toml", "-o", tmp_path)
+    stored, found = (pandas.read_csv(folder / "series.csv") for folder in (release / "time", tmp_path))
+    assert list(found)[: stored.shape[1]] == list(stored)
+    measured = ["zone", "date", "clear_share", "observed_km2", "estimated_km2"]
+    pandas.testing.assert_frame_equal(found[measured], stored[measured], rtol=0.01)
+    change = release / "time" / "change_class.tif"
+    np.testing.assert_array_equal(read(tmp_path / change.name), read(change))
+    assert len(landclass.sample(change, per_class=3)) == 6
+    cli(
+        "report",
+        tmp_path / "mosaic_R.tif",
+        "--series",
+        change.with_name("series.csv"),
+        "-o",
+        tmp_path / "a.html",
+    )
+
+
+@having("catalogue.toml")
+def test_a_stored_config_of_a_catalogue_loads(release):
+    stac = load_config(release / "catalogue.toml").stac
+    assert (stac.catalogue, stac.requester_pays) == ("earth-search", True)
 
 
 @releases

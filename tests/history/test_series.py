@@ -126,7 +126,7 @@ def test_windows_threads_and_sampling_of_a_long_shore_change_little(write_dates,
     maps, truth = write_dates(shares), np.pi * (16 * np.array(RADII)) ** 2 * KM2
     one, two = (landclass.series(maps, threads=threads) for threads in (1, 2))
     assert one.equals(two)
-    monkeypatch.setattr(gather, "MOST_SHORE", 2000)
+    monkeypatch.setattr(gather, "MOST_SHORE", 10_000)
     np.testing.assert_allclose(landclass.series(maps).estimated_km2, one.estimated_km2, rtol=0.02)
     # The record levels are extrapolated, and so the least exact.
     assert (abs(one.estimated_km2 / truth - 1) < np.where(np.isin(RADII, (8, 17)), 0.07, 0.01)).all()

@@ -65,8 +65,8 @@ def test_chunks_and_threads_change_no_pixel_and_no_file_size(tmp_path, large, co
     command = "classify", large, "--model", cover_model, "--probabilities", "--novelty", "--min-area", 0.5
     cli(*command, "-o", tmp_path / "whole")
     cli(*command, *options, "-o", tmp_path / "parts")
-    assert len(list(tmp_path.glob("parts/*"))) == 4
-    for whole in tmp_path.glob("whole/*"):
+    assert len(list(tmp_path.glob("parts/*.tif"))) == 4
+    for whole in tmp_path.glob("whole/*.tif"):
         np.testing.assert_array_equal(read(tmp_path / "parts" / whole.name, None), read(whole, None))
         assert (tmp_path / "parts" / whole.name).stat().st_size == pytest.approx(
             whole.stat().st_size, rel=0.01
@@ -89,7 +89,7 @@ def test_the_lazy_result_holds_the_pixels_of_the_files(tmp_path, large, cover_mo
 def test_compressions_and_cogs(tmp_path, large, model, cli, compress, cog):
     cli("classify", large, "--model", model, "--compress", compress, *cog, "-o", tmp_path)
     np.testing.assert_array_equal(read(tmp_path / f"{L8}_class.tif"), classify(large, model)["class"])
-    for path in tmp_path.iterdir():
+    for path in tmp_path.glob("*.tif"):
         with rasterio.open(path) as file:
             assert (file.profile.get("compress", "none"), file.tags()["LANDCLASS_SCENE"]) == (compress, L8)
         assert not cog or cog_validate(path, strict=True, quiet=True)[0]

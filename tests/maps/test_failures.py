@@ -94,4 +94,4 @@ def test_a_signal_part_way(tmp_path, again, number):
     )
     assert ran.returncode == (-9 if number == signal.SIGKILL else 130)
     assert "Traceback" not in ran.stderr
-    assert contents(tmp_path / "out", "*.tif" if number == signal.SIGKILL else "*") == before
+    assert contents(tmp_path / "out", "[!.]*" if number == signal.SIGKILL else "*") == before

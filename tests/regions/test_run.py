@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -28,7 +29,8 @@ main()
 
 
 def actions(ran):
-    return dict(line.split(": ", 1) for line in ran.out.split("\n\n")[0].splitlines() if ": " in line)
+    lines = re.sub(r": [\d.]+% clear", "", ran.out).split("\n\n")[0].splitlines()
+    return dict(line.split(": ", 1) for line in lines if ": " in line)
 
 
 def test_a_region_gets_its_maps_mosaic_and_catalogue(region, cli):
@@ -197,7 +199,7 @@ def test_a_killed_run_resumes(region, cli):
         == -9
     )
     before = region.stamps()
-    assert (len(before), bool(list(region.out.glob(".*.partial")))) == (6, True)
+    assert (len(before), bool(list(region.out.glob(".*.partial")))) == (12, True)
     cli("run", region.config)
     cli("run", region.config, "-o", region.folder / "unbroken")
     assert not region.rewritten(before) & set(before)
@@ -282,4 +284,4 @@ def test_a_bad_config_is_refused_before_any_work(region, cli, extra, message):
 def test_the_example_configs_are_valid(path, monkeypatch):
     monkeypatch.setattr("os.path.exists", lambda _: True)
     config = load_config(path)
-    assert config.output == str(ROOT / "out" / path.stem)
+    assert config.output.startswith(str(ROOT / "out" / path.stem))

@@ -1,51 +1,18 @@
-"""The report in a real browser. Set LANDCLASS_SCREENSHOTS to a folder to keep pictures of it."""
+"""What the report says, in a real browser."""
 
-import os
 import shlex
-import shutil
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from playwright.sync_api import sync_playwright
 
 from landclass import train
 from tests.builders import L8, lake_labels, read
+from tests.reports.conftest import visit
 
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
 PAINTED = """canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height)
     .data.filter((value, n) => n % 4 == 3 && value).length"""
-
-
-@pytest.fixture
-def page(request, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not browser:
-        pytest.skip("Chromium is not on PATH")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser, args=OFFLINE).new_page(offline=True)
-        errors, requests = [], []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("console", lambda message: errors.append(message.text))
-        page.on("request", lambda sent: requests.append(sent.url))
-        yield page
-        page.screenshot(
-            path=f"{os.environ.get('LANDCLASS_SCREENSHOTS', tmp_path)}/{request.node.name}.png",
-            full_page=True,
-        )
-    assert not errors
-    assert len([url for url in requests if not url.startswith(("data:", "blob:"))]) == 1
-
-
-def visit(page, path):
-    page.goto(path.as_uri())
-    page.wait_for_selector("body[data-ready]")
 
 
 def test_the_slider_shows_what_its_command_then_makes(tmp_path, samples, coast_model, cli, page, monkeypatch):
@@ -63,7 +30,8 @@ def test_the_slider_shows_what_its_command_then_makes(tmp_path, samples, coast_m
     first = float(page.inner_text("#area"))
     page.fill("#slider", "-0.8")
     monkeypatch.chdir(tmp_path)
-    made = cli(*shlex.split(page.inner_text("#command"))[1:], "--json").json
+    for _ in range(2):
+        made = cli(*shlex.split(page.inner_text("#command"))[1:], "--json").json
     assert made["threshold"] == -0.8
     assert first < float(page.inner_text("#area")) == pytest.approx(made["classes"][1]["area_km2"], abs=6e-4)
     assert page.eval_on_selector("#overlay", PAINTED) == (read(made["files"]["class"]) == 2).sum()

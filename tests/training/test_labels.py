@@ -1,6 +1,8 @@
 import zipfile
 
+import geopandas
 import numpy as np
+import pandas
 import pytest
 import shapely
 from affine import Affine
@@ -219,3 +221,17 @@ def test_a_malformed_feature_is_not_dropped_in_silence(tmp_path):
     )
     with pytest.raises(InputError, match="Only 9 of the 10 features"):
         read_labels(tmp_path / "a.geojson", LabelOptions())
+
+
+def test_the_audit_is_saved_as_a_layer_of_every_feature(tmp_path, scene, cli):
+    wrong, outside = ("forest", box(28, 34, 2, 8)), ("soil", box(100, 106, 0, 6))
+    labels = pandas.concat([lake_labels(), features(wrong, outside)]).to_crs(4326)
+    labels.to_file(tmp_path / "labels.gpkg")
+    words = ("train", scene, "--labels", tmp_path / "labels.gpkg", "-o", tmp_path / "m.json", "--audit")
+    assert "input" in cli(*words, tmp_path / "labels.gpkg", "--overwrite", status=2).err
+    cli(*words, tmp_path / "audit.gpkg")
+    audit = geopandas.read_file(tmp_path / "audit.gpkg")
+    assert audit["feature"].tolist() == list(range(1, 13))
+    assert audit["pixels"].tolist() == [36] * 11 + [0]
+    assert "looks like water" in audit["note"][10]
+    assert audit.to_crs(4326).geom_equals_exact(labels.geometry, 1e-9, align=False).all()
