@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.models import CommandInfo
 
-from landclass.cli import console, history, inspection, mapping, regions
+from landclass.cli import console, history, inspection, mapping, qgis, regions
 from landclass.cli.options import repeat_dem_flag
 from landclass.errors import InputError, LandclassError
 from landclass.network import without_secrets
@@ -34,6 +34,7 @@ for command in (
     history.waterline,
     regions.run,
     inspection.info,
+    qgis.qgis,
 ):
     app.command(command.__name__)(command)
 

@@ -1,0 +1,33 @@
+"""The plug-in as a zip that QGIS installs."""
+
+import json
+import sys
+import zipfile
+from pathlib import Path
+
+from landclass.files import check_suffix, check_writable, whole_files
+from landclass.version import __version__
+
+FOLDER = "landclass_qgis"
+METADATA = f"""[general]
+name=landclass
+version={__version__}
+qgisMinimumVersion=3.22
+description=Water and land-cover maps from Landsat, with a threshold you can move afterwards
+about=Adds landclass to the Processing toolbox. It runs the landclass program, which is installed separately.
+author=The landclass project
+email=
+category=Raster
+hasProcessingProvider=yes
+"""
+
+
+def write_plugin(output: Path, overwrite: bool) -> None:
+    """It remembers which Python wrote it, and runs landclass there unless its settings say otherwise."""
+    check_suffix(output, "A plug-in is written as a zip", ".zip")
+    check_writable([output], overwrite)
+    with whole_files(output) as (draft,), zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
+        for module in sorted(Path(__file__).with_name(FOLDER).glob("*.py")):
+            archive.writestr(f"{FOLDER}/{module.name}", module.read_bytes())
+        archive.writestr(f"{FOLDER}/metadata.txt", METADATA)
+        archive.writestr(f"{FOLDER}/program.json", json.dumps([sys.executable, "-P", "-m", "landclass"]))

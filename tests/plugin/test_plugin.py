@@ -1,0 +1,134 @@
+"""The plug-in and the styles, in real QGIS without a screen."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas
+import pytest
+import rasterio
+from matplotlib.image import imread
+
+import landclass
+from tests.builders import L8, NODATA, lake, lake_labels, read, write_map, write_product
+
+AWKWARD = "--it's $(a) <b>é;"
+
+
+def picture(path):
+    return (imread(path)[..., :3] * 255).round().astype(int)
+
+
+@pytest.fixture
+def labels(tmp_path):
+    lake_labels().to_file(tmp_path / "labels.gpkg")
+    return tmp_path / "labels.gpkg"
+
+
+@pytest.fixture
+def dates(tmp_path):
+    """A pond that grows."""
+    distance = np.hypot(*(np.indices((40, 40)) - 20))
+    for month in range(1, 5):
+        wet = (6 + 2 * month - distance).clip(0, 1)
+        write_map(tmp_path / f"{month}_R.tif", np.rint(2e4 * wet - 1e4), date=f"2020-0{month}-01")
+    return sorted(tmp_path.glob("?_R.tif"))
+
+
+def test_from_a_scratch_layer_to_an_assessed_map(qgis, tmp_path, scene, labels):
+    (folder := tmp_path / AWKWARD).mkdir()
+    model, band, drawn = folder / "model.json", {"layers": [next(scene.glob("*B4.TIF"))]}, {"scratch": labels}
+    r, moved = folder / f"{L8}_R.tif", folder / "moved.tif"
+    audit = {"load": folder / "audit.gpkg"}
+    trained, mapped, cut, assessed = qgis(
+        "run_each",
+        ("train", {"SCENE": band, "LABELS": drawn, "POSITIVE": "water", "OUTPUT": model, "AUDIT": audit}),
+        ("classify", {"SCENE": band, "MODEL": model, "REPORT": True, "OUTPUT": folder}),
+        ("recalibrate", {"R": r, "THRESHOLD": -0.8, "OUTPUT": {"load": moved}}),
+        ("assess", {"CLASS": moved, "REFERENCE": drawn, "POSITIVE": "water", "OUTPUT": folder / "a.html"}),
+    )
+    for step in (trained, mapped, cut, assessed):
+        assert step["succeeded"], step["errors"]
+    direct = landclass.train(scene, labels, positive="water")
+    np.testing.assert_allclose(read(r) / 1e4, landclass.classify(scene, direct)["R"], atol=2e-4)
+    np.testing.assert_array_equal(read(moved), 1 + (read(r) > -8000))
+    assert [layer["features"] for layer in trained["loaded"].values()] == [10]
+    assert mapped["loaded"][f"{L8}_class"]["legend"] == {"other": "#ded4b8", "water": "#1f69c4"}
+    assert mapped["loaded"][f"{L8}_R"]["renderer"] == "singlebandpseudocolor"
+    assert mapped["progress"][-1] == 100
+    assert Path(mapped["outputs"]["REPORT_PAGE"]).is_file()
+    assert [layer["legend"]["water"] for layer in cut["loaded"].values()] == ["#1f69c4"]
+    expected = landclass.assess(moved, labels, positive="water")
+    assert assessed["outputs"]["ACCURACY"] == pytest.approx(expected["accuracy"], abs=1e-3)
+
+
+def test_a_series_and_a_run_load_their_results(qgis, checkout, dates):
+    series, run = qgis(
+        "run_each",
+        ("series", {"MAPS": {"layers": dates}, "FIND": True, "OUTPUT": checkout / "series.csv"}),
+        ("run", {"CONFIG": checkout / "configs" / "demo.toml"}),
+    )
+    assert {name: layer["features"] for name, layer in series["loaded"].items()} == {
+        "series": 4,
+        "series_zones": 1,
+    }
+    areas = [(read(path) / 2e4 + 0.5).sum() * 9e-4 for path in dates]
+    np.testing.assert_allclose(pandas.read_csv(checkout / "series.csv")["observed_km2"], areas, rtol=0.01)
+    assert run["loaded"]["mosaic_class"]["legend"].keys() == {"land", "water"}
+    assert run["loaded"]["mosaic_R"]["renderer"] == "singlebandpseudocolor"
+    assert Path(run["outputs"]["REPORT_PAGE"]).is_file()
+
+
+def test_warnings_and_errors_reach_the_log(qgis, tmp_path, scene):
+    step = ("classify", {"SCENE_FILE": next(scene.glob("*MTL.txt")), "OUTPUT": tmp_path / "maps"})
+    first, again = qgis("run_each", step, step)
+    assert first["succeeded"]
+    assert "rule-derived" in " ".join(first["warnings"] + first["results"])
+    assert not again["succeeded"]
+    assert "exists" in again["errors"][-1]
+    assert "Traceback" not in " ".join(again["errors"])
+    assert not again["loaded"]
+    assert "Settings > Options" in qgis("run_with_program", tmp_path / "gone", *step)["errors"][-1]
+
+
+def test_cancelling_ends_the_program_and_keeps_no_map(qgis, tmp_path, model):
+    large = write_product(tmp_path / "large", np.tile(lake((600, 800)).astype("f4"), (1, 4, 4)))
+    form = {"SCENE_FILE": next(large.glob("*MTL.txt")), "MODEL": model, "OUTPUT": tmp_path / "maps"}
+    ran = qgis("run", "classify", form, True)
+    assert not ran["succeeded"]
+    assert not [path for path in (tmp_path / "maps").rglob("*") if path.is_file()]
+
+
+def test_the_panel_shows_what_it_then_writes(qgis, tmp_path, scene, model, cli):
+    files = cli("classify", scene, "--model", model, "-o", tmp_path, "--json").json["files"]
+    with rasterio.open(files["R"], "r+") as file:
+        file.write(np.int16([[-8001, -8000, -7999, NODATA]]), 1, window=((0, 1), (0, 4)))
+    seen = qgis("use_panel", files["R"], files["class"], -0.8)
+    assert seen["messages"] == [f"Wrote {L8}_at_-0.8.tif.", f"Wrote {L8}_at_-0.8_2.tif."]
+    water = read(files["R"]) > -8000
+    np.testing.assert_array_equal(picture(tmp_path / "live.png").any(axis=2), water)
+    np.testing.assert_array_equal(read(tmp_path / f"{L8}_at_-0.8.tif") == 2, water)
+    assert f"{L8}_at_-0.8" in seen["layers"]
+    assert seen["after"] == seen["before"]
+    assert not seen["enabled_for_other"]
+    assert not seen["left"]
+
+
+def test_the_forms_open_and_set_no_number_of_their_own(qgis):
+    names = ("train", "classify", "recalibrate", "assess", "series", "run")
+    assert qgis("open_forms") == {"numbers": {name: {} for name in names}, "imports_landclass": False}
+
+
+def test_each_kind_of_raster_is_drawn_in_its_style(qgis, tmp_path, scene, dates, cli):
+    names = {"water": 'a "lake" & <b>', "soil": "]]> é"}
+    cover = landclass.train(scene, lake_labels().replace(names))
+    landclass.classify(scene, cover, output=tmp_path, colours={"forest": "darkgreen"})
+    cli("mosaic", *dates, "-o", tmp_path)
+    cli("change", dates[0], dates[-1], "-o", tmp_path)
+    stems = (f"{L8}_class", "mosaic_R", "mosaic_frequency", "change_class")
+    layers = qgis("open_rasters", *(tmp_path / f"{stem}.tif" for stem in stems))
+    cover, r, frequency, change = (picture(tmp_path / f"{stem}.png") for stem in stems)
+    assert layers[stems[0]]["legend"].keys() == {"forest", *names.values()}
+    assert (cover[5, 70].tolist(), cover[5, 5].tolist()) == ([0, 100, 0], [0x1F, 0x69, 0xC4])
+    assert (r[20, 20].tolist(), r[0, 0].tolist()) == ([0x0B, 0x4A, 0x9E], [0xF3, 0xEE, 0xE0])
+    assert (frequency[20, 20].tolist(), frequency[20, 30].tolist()) == ([8, 0x30, 0x6B], [0x6B, 0xAE, 0xD6])
+    assert f"#{bytes(change[20, 30].tolist()).hex()}" == layers["change_class"]["legend"]["gained"]
