@@ -103,6 +103,12 @@ def reference_points(truth: np.ndarray, rng: np.random.Generator) -> geopandas.G
     )
 
 
+def heights() -> np.ndarray:
+    """Metres: level ground, and a dune ridge behind the shore in the north."""
+    inland = COLUMNS - 205 - 22 * np.sin(ROWS / 45)
+    return np.rint(40 * np.exp(-((inland / 4) ** 2)) * ((85 - ROWS) / 15).clip(0, 1)).astype(np.int16)
+
+
 def write_band(path: Path, plane: np.ndarray, nodata: int) -> None:
     profile = {"tiled": True, "compress": "deflate", "predictor": 2, "crs": CRS, "transform": TRANSFORM}
     with rasterio.open(
@@ -121,6 +127,7 @@ def simulate(folder: Path) -> None:
     write_band(folder / "coast" / f"{NAME}_QA_PIXEL.TIF", quality, QA["fill"])
     (folder / "coast" / f"{NAME}_MTL.txt").write_text(MTL % (100 * np.mean(quality == QA["cloud"])))
     write_band(folder / "coast_truth.tif", truth, 0)
+    write_band(folder / "coast_dem.tif", heights(), -32768)
     for name, frame in (("labels", poor_labels(truth, rng)), ("reference", reference_points(truth, rng))):
         frame.to_crs("EPSG:4326").to_file(folder / f"coast_{name}.geojson", COORDINATE_PRECISION=7)
 

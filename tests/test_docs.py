@@ -8,6 +8,7 @@ from glob import glob
 
 import pytest
 
+from landclass.regions.config import load_config
 from tests.compatibility.surface import surface
 from tests.conftest import ROOT
 
@@ -17,7 +18,8 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    ("page", "last"), [("guide.md", "demo/report.html"), ("time.md", "reservoir/lines.gpkg")]
+    ("page", "last"),
+    [("guide.md", "demo/report.html"), ("time.md", "reservoir/lines.gpkg"), ("qgis.md", "landclass.zip")],
 )
 def test_a_pages_commands_run(checkout, cli, page, last):
     for line in "".join(blocks(page, "sh")).splitlines():
@@ -26,6 +28,13 @@ def test_a_pages_commands_run(checkout, cli, page, last):
         )
         cli(*words) if program == "landclass" else subprocess.run([sys.executable, *words], check=True)
     assert (checkout / "out" / last).exists()
+
+
+@pytest.mark.parametrize("page", ["guide.md", "catalogues.md", "config.md"])
+def test_a_pages_first_config_is_valid(tmp_path, monkeypatch, page):
+    (tmp_path / "region.toml").write_text(blocks(page, "toml")[0])
+    monkeypatch.setattr("os.path.exists", lambda _: True)
+    assert load_config(tmp_path / "region.toml").max_cloud
 
 
 def test_the_python_examples_run(checkout, capsys):
