@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
 from landclass.errors import InputError, warn
 from landclass.geo.grid import Grid, Window
@@ -22,6 +23,9 @@ from landclass.model.classes import CHANGES
 
 NAME = "change"
 UNSEEN, UNCHANGED, GAINED, LOST = range(4)
+# Cloud that a mask missed lies beside what it caught. Change is suspect if most of it is within so many
+# pixels of masked ground, and that share is so many times the share of all ground that was seen.
+NEAR, CROWDING = 10, 1.25
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,9 @@ class _TileJob:
         gained, lost = (before <= -sure) & (after > sure), (before > sure) & (after <= -sure)
         classes = np.select([unseen, gained, lost], [UNSEEN, GAINED, LOST], UNCHANGED).astype(np.uint8)
         doubtful = (classes == UNCHANGED) & ((before > 0) != (after > 0))
-        areas = np.count_nonzero([unseen, doubtful], axis=2) @ self.before.grid.crop(window).row_areas()
+        near, changed = maximum_filter(unseen, 2 * NEAR + 1) & ~unseen, classes > UNCHANGED
+        counts = np.count_nonzero([unseen, doubtful, ~unseen, near, changed, near & changed], axis=2)
+        areas = counts @ self.before.grid.crop(window).row_areas()
         return TileResult(window, {"class": classes}, areas)
 
 
@@ -69,7 +75,7 @@ def write_change(
     first, last = (side.maps[0].tags.date for side in (before, after))
     if first and last and first > last:
         warn(f"{before.name} is later than {after.name}, so gained and lost are the other way round in time.")
-    grid, others = grid.crop(shared), np.zeros(2)
+    grid, others = grid.crop(shared), np.zeros(6)
     earlier, later = (Look.of(side.maps, grid, side.thresholds) for side in (before, after))
     job = _TileJob(earlier, later, margin)
     origin = hashlib.sha256("".join(own.tags.scene + own.tags.model for own in maps).encode()).hexdigest()
@@ -88,7 +94,12 @@ def write_change(
             raise InputError(f"No pixel is clear in both {before.name} and {after.name}. Choose other dates.")
 
     tally = write_rasters("Comparing", grid, rasters, (job, grid.tiles()), writing, take, check)
-    unseen, doubtful = (others / 1e6).round(6).tolist()
+    unseen, doubtful, seen, seen_near, changed, changed_near = (others / 1e6).round(6).tolist()
+    if changed_near * seen > changed * max(seen / 2, CROWDING * seen_near):
+        warn(
+            f"{changed_near / changed:.0%} of the change lies within {NEAR} pixels of masked ground, so it "
+            "may be cloud or shadow that the mask missed. Look at both dates, or classify with --buffer."
+        )
     return ChangeSummary(
         scene=f"{NAME} in {maps[0].tags.classes[1]} from {before.name} to {after.name}",
         threshold=None,

@@ -80,3 +80,14 @@ def test_only_shared_ground_is_compared(pair, tmp_path):
     assert not list(tmp_path.glob("far/*"))
     with pytest.warns(LandclassWarning, match="is later than"):
         landclass.change(*pair[::-1], tmp_path / "back")
+
+
+def test_cloud_that_a_real_mask_missed_is_not_called_change_in_silence(data, tmp_path, cli):
+    maps = {
+        name: cli("classify", data / "montana-l5-l7-l8" / f"{name}_fmask", "-o", tmp_path, "--json").json[
+            "files"
+        ]["R"]
+        for name in ("lt5", "le7", "lc8")
+    }
+    assert "mask missed" in cli("change", maps["lt5"], maps["lc8"], "-o", tmp_path / "hazy").err
+    assert "mask missed" not in cli("change", maps["le7"], maps["lc8"], "-o", tmp_path / "clear").err
