@@ -20,7 +20,8 @@ def read_series(source: PathLike | pandas.DataFrame) -> pandas.DataFrame:
                 text, dtype={"zone": str}, keep_default_na=False, na_values=dict.fromkeys(AREAS, "")
             )
         table = source[["zone", "date", *AREAS]].astype(dict.fromkeys(AREAS, float))
-        if len(table):
+        # A spreadsheet leaves rows of bare commas.
+        if len(table := table[table["date"] != ""]):
             return table.assign(date=pandas.to_datetime(table["date"], format="ISO8601")).sort_values("date")
     except InputError:
         raise
