@@ -13,6 +13,7 @@ import pandas
 import rasterio
 import shapely
 from affine import Affine
+from rasterio.features import geometry_mask
 from scipy import ndimage
 
 import landclass
@@ -50,7 +51,7 @@ def real_spectra(scene: Path) -> tuple[np.ndarray, np.ndarray]:
 def reservoir_series(spectra: tuple[np.ndarray, np.ndarray], seed: int, basins: int = 1) -> pandas.DataFrame:
     """Each date is mapped without labels. Its water is drawn from real spectra of like turbidity."""
     rng, (land, waters) = np.random.default_rng(seed), spectra
-    waters, truth = waters[:, np.argsort(waters[2])], {}
+    waters, wet = waters[:, np.argsort(waters[2])], {}
     with tempfile.TemporaryDirectory() as name:
         for day in reservoir.days(rng, basins=basins):
             picks = (rng.uniform(0.1, 0.9) + rng.normal(0, 0.03, day.wet.shape)).clip(
@@ -59,17 +60,18 @@ def reservoir_series(spectra: tuple[np.ndarray, np.ndarray], seed: int, basins: 
             ground = land * rng.uniform(0.85, 1.15) + rng.normal(0, 0.002, land.shape)
             scene = reservoir.write_scene(Path(name), day, ground, waters[:, picks.astype(int)])
             landclass.classify(scene, output=Path(name, "maps"))
-            truth[str(day.date)] = day.wet.sum() * reservoir.PIXEL_KM2
+            wet[str(day.date)] = day.wet
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
-            found = (
-                landclass.series(Path(name, "maps", "*_R.tif"), zones="auto").query("zone == '1'")
-                if basins == 1
-                else landclass.series(Path(name, "maps", "*_R.tif"))
-            )
-    return found.assign(
-        truth=found["date"].map(truth), warned=any("fill together" in str(w.message) for w in said)
-    )
+            zones = "auto" if basins == 1 else None
+            found = landclass.series(Path(name, "maps", "*_R.tif"), Path(name, "series.csv"), zones=zones)
+        inside = np.ones(land.shape[1:], bool)
+        if zones:
+            # Pools that lie apart from the reservoir are no part of its zone, nor of its true area.
+            found, outline = found.query("zone == '1'"), geopandas.read_file(Path(name, "series_zones.gpkg"))
+            inside = geometry_mask(outline.geometry[:1], inside.shape, reservoir.TRANSFORM, invert=True)
+    truth = [wet[day][inside].sum() * reservoir.PIXEL_KM2 for day in found["date"]]
+    return found.assign(truth=truth, warned=any("fill together" in str(w.message) for w in said))
 
 
 def _reservoir_row(title: str, found: pandas.DataFrame) -> list[str]:

@@ -15,7 +15,7 @@ FEWEST_GROUPS = 3
 WIDTHS = (1, 1.5, 2.5, 4, 6, 10, 16, 25, 40, 64)
 NEIGHBOURS_PER_WEIGHT = (10, 5)
 MOST_SCORED = 4000
-# A metric whose score at this width is worse than the best by this share is not tried with wider filters.
+# A metric that at this width is behind by this share, and two standard errors, gets no wider filter.
 WIDEST_AT_FIRST, HOPELESS = 10, 0.1
 # Differences in Brier score below this do not show in a map.
 NEGLIGIBLE = 2e-4
@@ -122,6 +122,7 @@ def tune(
 
     # Wide filters cost the most, so they are tried only with metrics that may still gain from width.
     hopeful, losses = list(range(len(metrics))), np.full(held_out.shape[:3], 2 / len(rows))
+    units = groups[rows] * FOLDS + folds[rows]
     for wide in (False, True):
         if not (tried := [s for s, (wc, _) in enumerate(sizes) if (wc > WIDEST_AT_FIRST) == wide]):
             continue
@@ -129,18 +130,20 @@ def tune(
         side_by_side("Tuning", partial(hold_out, tried), jobs, rng)
         errors = ((held_out[tried] - np.eye(len(counts), dtype=np.float32)[truth]) ** 2).sum(axis=-1)
         losses[np.ix_(tried, hopeful)] = (errors * weights / weights.sum() + penalty[tried])[:, hopeful]
-        totals = losses.sum(axis=2)
-        at_widest = totals[tried[:2]].min(axis=0)
-        hopeful = np.flatnonzero(at_widest <= totals.min() * (1 + HOPELESS) + 10 * NEGLIGIBLE).tolist()
-    units = groups[rows] * FOLDS + folds[rows]
-    s, m = divmod(_first_good_enough(losses.reshape(-1, len(rows)), units), len(metrics))
+        behind, error = (own.reshape(losses.shape[:2])[tried[:2]] for own in _behind_best(losses, units))
+        allowed = 2 * error + HOPELESS * losses.sum(axis=2).min() + 10 * NEGLIGIBLE
+        hopeful = np.flatnonzero((behind <= allowed).any(axis=0)).tolist()
+    behind, error = _behind_best(losses, units)
+    s, m = divmod(int(np.argmax(behind <= error + NEGLIGIBLE)), len(metrics))
     return Choice(metrics[m], *sizes[s]), Validation(rows, held_out[s, m], split)
 
 
-def _first_good_enough(losses: np.ndarray, units: np.ndarray) -> int:
-    """Pixels of one polygon err together, so the standard error is taken over `units`."""
-    units = np.unique(units, return_inverse=True)[1]
+def _behind_best(losses: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far each setting is behind the best, and the standard error of that.
+
+    Pixels of one polygon err together, so the error is taken over `units`.
+    """
+    losses, units = losses.reshape(-1, len(units)), np.unique(units, return_inverse=True)[1]
     behind = losses - losses[losses.sum(axis=1).argmin()]
     by_unit = np.array([np.bincount(units, row) for row in behind])
-    error = by_unit.std(axis=1) * np.sqrt(by_unit.shape[1])
-    return int(np.argmax(by_unit.sum(axis=1) <= error + NEGLIGIBLE))
+    return by_unit.sum(axis=1), by_unit.std(axis=1) * np.sqrt(by_unit.shape[1])

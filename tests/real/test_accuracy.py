@@ -51,6 +51,13 @@ def test_raleigh_keeps_to_direct_agf_and_to_the_land_cover_map(data):
     assert assess(result, folder / "strata.tif", positive=6)["classes"][1]["f1"] >= 0.55
 
 
+def test_tuning_on_few_polygons_keeps_the_smooth_metric_in_the_race(data):
+    """A fitted metric leads among narrow filters here, by less than the noise, and gives an F1 of 0.52."""
+    (s,) = datasets.raleigh_water(data, 0)
+    found = AGFBordersClassifier().fit(s.samples, s.labels, s.groups).predict(s.tests)
+    assert f1_score(s.truth == "water", found == "water") >= 0.59
+
+
 @pytest.mark.parametrize(("load", "least"), [(datasets.statlog, 0.895), (datasets.brazil, 0.993)])
 def test_many_classes(data, load, least):
     right = [
