@@ -24,6 +24,8 @@ os.environ |= {
 }
 os.environ |= {"NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1", "OPENBLAS_NUM_THREADS": "1"}
 os.environ["GDAL_HTTP_RETRY_DELAY"] = "0.005"
+# rasterio holds the GIL while it reads a header again, so a server in this process cannot answer it.
+os.environ["GDAL_HTTP_LOW_SPEED_TIME"] = "4"
 
 ROOT = Path(__file__).parent.parent
 
