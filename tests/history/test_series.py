@@ -12,6 +12,7 @@ from hypothesis import given, settings, strategies
 import landclass
 from landclass import InputError, LandclassWarning
 from landclass.history import gather
+from landclass.reports.series import read_series
 from sample_scenes import reservoir
 from tests.builders import TRANSFORM, UTM, box, point, write_map
 from tests.history.conftest import stored_of
@@ -231,3 +232,9 @@ def test_a_stack_of_dates_from_python(scene, model, tmp_path):
     table, stored = landclass.series(stack), landclass.series(tmp_path / "*_R.tif")
     assert list(table.date) == ["2020-06-01", "2020-07-01"]
     assert list(table.observed_km2) == 2 * list(stored.observed_km2)
+
+
+def test_a_spreadsheets_blank_rows_are_no_dates(tmp_path):
+    header = "zone,date,observed_km2,estimated_km2,low_km2,high_km2"
+    (tmp_path / "series.csv").write_text(f"{header}\n007,2020-01-01,1,2,1.5,2.5\n,,,,,\n")
+    assert read_series(tmp_path / "series.csv")[["zone", "estimated_km2"]].values.tolist() == [["007", 2]]
