@@ -28,6 +28,11 @@ def outline_of(footprint: Any) -> shapely.Geometry | None:
         return None
 
 
+def from_pixels(shapes: np.ndarray, grid: Grid) -> np.ndarray:
+    """From (column, row) to the grid's CRS."""
+    return shapely.transform(shapes, lambda xy: np.column_stack(grid.coordinates(*xy.T)))
+
+
 def to_pixels(geometries: np.ndarray, crs: Any, grid: Grid) -> np.ndarray:
     """Valid geometries as (column, row), cut to the grid; empty where they miss it."""
     source, target = pyproj.CRS.from_user_input(crs), pyproj.CRS.from_wkt(grid.crs.to_wkt())

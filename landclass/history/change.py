@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from landclass.errors import InputError, warn
 from landclass.geo.grid import Grid, Window
 from landclass.geo.warping import place_on
+from landclass.geo.windows import highest
 from landclass.history.looks import Look, check_one_meaning
 from landclass.maps import codes
 from landclass.maps.mapfile import MapFile, Tags
@@ -53,7 +53,7 @@ class _TileJob:
         gained, lost = (before <= -sure) & (after > sure), (before > sure) & (after <= -sure)
         classes = np.select([unseen, gained, lost], [UNSEEN, GAINED, LOST], UNCHANGED).astype(np.uint8)
         doubtful = (classes == UNCHANGED) & ((before > 0) != (after > 0))
-        near, changed = maximum_filter(unseen, 2 * NEAR + 1) & ~unseen, classes > UNCHANGED
+        near, changed = highest(unseen, 2 * NEAR + 1) & ~unseen, classes > UNCHANGED
         counts = np.count_nonzero([unseen, doubtful, ~unseen, near, changed, near & changed], axis=2)
         areas = counts @ self.before.grid.crop(window).row_areas()
         return TileResult(window, {"class": classes}, areas)

@@ -10,7 +10,7 @@ import pandas
 import shapely
 
 from landclass.errors import InputError, listing, warn
-from landclass.geo.geometry import box_of, to_pixels
+from landclass.geo.geometry import box_of, from_pixels, to_pixels
 from landclass.geo.grid import Grid
 from landclass.history.estimate import estimate
 from landclass.history.gather import HIDDEN, NEVER_SEEN, SEEN, SEEN_WET, Gathered
@@ -31,7 +31,7 @@ def _off_grid(zones: geopandas.GeoDataFrame, shapes: np.ndarray, grid: Grid) -> 
     cut = ~shapely.contains_properly(box_of(grid.window), shapes)
     beyond = np.zeros(len(zones))
     if cut.any():
-        inside = shapely.transform(shapes[cut], lambda xy: np.column_stack(grid.coordinates(*xy.T)))
+        inside = from_pixels(shapes[cut], grid)
         own = zones.geometry[cut].to_crs("EPSG:6933").area.to_numpy()
         seen = geopandas.GeoSeries(inside, crs=grid.crs.to_wkt()).to_crs("EPSG:6933").area.to_numpy()
         beyond[cut] = np.where(seen < 0.995 * own, own - seen, 0)

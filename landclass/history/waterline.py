@@ -11,6 +11,7 @@ import pandas
 import pyarrow
 import shapely
 
+from landclass.geo.geometry import from_pixels
 from landclass.geo.grid import CHUNK, Window
 from landclass.geo.windows import highest
 from landclass.history.options import WaterlineOptions
@@ -45,8 +46,9 @@ def _whole_lines(source: MapFile, threshold: float, buffer: int) -> Iterator[np.
     for tile in source.grid.window.split((CHUNK, CHUNK)):
         window = Window(tile.top, tile.bottom + 1, tile.left, tile.right + 1).clip(source.grid.window)
         lines = _lines_in(source, window, level, buffer)
-        waiting.append(lines[~shapely.is_closed(lines)])
-        yield lines[shapely.is_closed(lines)]
+        closed = shapely.is_closed(lines)
+        waiting.append(lines[~closed])
+        yield lines[closed]
     if len(pieces := np.concatenate(waiting)):
         yield shapely.get_parts(shapely.line_merge(shapely.multilinestrings(pieces), directed=True))
 
@@ -60,7 +62,7 @@ def trace_waterline(
     for number, lines in enumerate(_whole_lines(source, threshold, options.buffer)):
         if number and not len(lines):
             continue
-        placed = shapely.transform(lines, lambda xy: np.column_stack(grid.coordinates(*xy.T)))
+        placed = from_pixels(lines, grid)
         frame = geopandas.GeoDataFrame(geometry=placed, crs=grid.crs.to_wkt())
         if np.ptp(grid.row_areas()):
             measure = frame.crs.get_geod().geometry_length

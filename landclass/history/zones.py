@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from landclass.errors import InputError, listing, suggestion, warn
+from landclass.geo.geometry import from_pixels
 from landclass.geo.grid import Window
 from landclass.geo.vectors import name_of, read_vector
 from landclass.maps.codes import STEPS
@@ -92,6 +93,6 @@ def find_bodies(frequency: MapFile, min_area: float) -> geopandas.GeoDataFrame:
     grown = shapely.buffer(fringes[reached], SHORE, join_style="mitre")
     bodies = shapely.get_parts(shapely.union_all(grown) & shapely.box(0, 0, grid.shape[1], grid.shape[0]))
     bodies = bodies[np.argsort(-shapely.area(bodies), kind="stable")]
-    placed = shapely.transform(bodies, lambda xy: np.column_stack(grid.coordinates(*xy.T)))
+    placed = from_pixels(bodies, grid)
     names = [str(number + 1) for number in range(len(placed))]
     return geopandas.GeoDataFrame({ZONE: names}, geometry=placed, crs=grid.crs.to_wkt())

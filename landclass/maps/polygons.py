@@ -9,6 +9,7 @@ from affine import Affine
 from rasterio.features import shapes
 
 from landclass.errors import InputError, listing
+from landclass.geo.geometry import from_pixels
 from landclass.geo.grid import Grid
 from landclass.maps.mapfile import MapFile
 from landclass.model.classes import find_class
@@ -46,7 +47,7 @@ def outlines_of(source: MapFile, code: int) -> Iterator[np.ndarray]:
 
 
 def _frame(outlines: np.ndarray, grid: Grid, name: str) -> geopandas.GeoDataFrame:
-    placed = shapely.transform(outlines, lambda xy: np.column_stack(grid.coordinates(*xy.T)))
+    placed = from_pixels(outlines, grid)
     frame, areas = geopandas.GeoDataFrame(geometry=placed, crs=grid.crs.to_wkt()), grid.row_areas()
     square_metres = frame.to_crs("EPSG:6933").area if np.ptp(areas) else shapely.area(outlines) * areas[0]
     return frame.assign(**{"class": np.full(len(frame), name, object), "area_ha": square_metres / 1e4})
