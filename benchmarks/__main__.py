@@ -11,6 +11,7 @@ from benchmarks.depth import depth
 from benchmarks.far import far
 from benchmarks.gauged import gauged
 from benchmarks.history import history
+from benchmarks.land_cover import land_cover
 from benchmarks.paper import paper
 from benchmarks.places import places
 from benchmarks.region import region
@@ -30,6 +31,7 @@ COMMANDS = (
     far,
     paper,
     accuracy,
+    land_cover,
     targets,
     water,
     places,

@@ -74,3 +74,8 @@ def orfeo(work: Path) -> Iterator[tuple[str, Cost]]:
                 "otbcli_ImageClassifier", "-in", stack, "-mask", bands[0], "-model", model, *scaling, *outputs
             ),
         )
+    filtering = "-io.in", work / "otb_class.tif", "-io.out", f"{work}/otb_smoothed.tif{compression}", "uint8"
+    yield (
+        "Orfeo ToolBox, majority filter of radius 2 alone",
+        run("otbcli_ClassificationMapRegularization", *filtering, "-ip.radius", 2),
+    )

@@ -138,6 +138,11 @@ def speed(
             "classify --cog": (*classify(work, out="cog"), "--cog"),
             "classify, two overlapping classes": classify(work, scheme="overlapping", out="other"),
             "classify, seven classes": classify(work, scheme="seven", out="other"),
+            "classify, seven classes, --smooth 2": (
+                *classify(work, scheme="seven", out="other"),
+                "--smooth",
+                2,
+            ),
             "classify, a Sentinel-2 tile at 10 m": classify(work, "sentinel", out="other"),
             "areas, 10,000 zones": (*LANDCLASS, "areas", r_raster, *zoning),
             "recalibrate": (*LANDCLASS, *lowering),

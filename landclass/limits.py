@@ -15,5 +15,7 @@ ARCHIVE_BYTES = 16 * 2**30
 # The pixels of a grid, in all and along one side.
 GRID_PIXELS = 10**11
 GRID_SIDE = 2_000_000
+# The widest --smooth.
+SMOOTH_PIXELS = 50
 # The widest --buffer.
 BUFFER_PIXELS = 500

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from glob import glob
@@ -22,12 +23,15 @@ def blocks(page, language):
     [
         ("guide.md", "demo/report.html"),
         ("flood.md", "flood/run/zone_areas.gpkg"),
+        ("land-cover.md", "cover/change/points.gpkg"),
         ("time.md", "reservoir/lines.gpkg"),
         ("reports.md", "coast/report.html"),
         ("qgis.md", "landclass.zip"),
     ],
 )
-def test_a_pages_commands_run(checkout, cli, page, last):
+def test_a_pages_commands_run(checkout, cli, request, page, last):
+    if page == "land-cover.md":
+        shutil.copytree(request.getfixturevalue("data") / "nc-landsat7", checkout / "data" / "raleigh")
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *words = (
             match for word in shlex.split(line) for match in (glob(word) if "*" in word else [word])

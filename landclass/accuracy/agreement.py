@@ -24,6 +24,7 @@ class Agreement:
     left_out: dict[str, int] = field(default_factory=dict)
     # The map's pixels and areas, where the reference is a probability sample whose strata are its classes.
     strata: np.ndarray | None = None
+    trained_on_reference: bool = False
 
     def __post_init__(self) -> None:
         self.counts = np.zeros((len(self.classes),) * 2, np.int64)

@@ -142,6 +142,7 @@ def assess_map(
         brier=_number(agreement.squared_error / agreement.reliability[0].sum()) if bins else None,
         reliability=bins,
         areas=None,
+        trained_on_reference=agreement.trained_on_reference,
     )
     return (
         assessment if agreement.strata is None else _with_intervals(assessment, agreement, agreement.strata)

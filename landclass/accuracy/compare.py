@@ -99,7 +99,7 @@ def _compare_features(
     labels, left_out = read_reference(
         reference, replace(options, positive=options.positive or tags.classes[-1])
     )
-    if set(tags.signatures) & set(labels.signatures()):
+    if trained_on := bool(set(tags.signatures) & set(labels.signatures())):
         warn(
             f"{labels.name} holds features that the model was trained on, so these scores are optimistic. "
             "Use labels that were kept out of training."
@@ -108,6 +108,7 @@ def _compare_features(
     matched, classes = match_labels(labels.classes, labels.name, options, tags, sample=is_sample)
     truth = np.array(matched)[labels.class_indices]
     agreement = _empty_agreement(labels.classes, matched, classes, labels.field)
+    agreement.trained_on_reference = trained_on
     all_points = bool((shapely.get_dimensions(labels.frame.geometry.to_numpy()) <= 0).all())
     day = date.fromisoformat(tags.date) if tags.date else None
     (applies,) = features_for_scenes(labels, [(tags.scene, day)])
@@ -163,7 +164,7 @@ def _compare_features(
         if counting:
             tally += tally_classes(mapped, len(tags.classes), grid.crop(window))
     # A sample's recorded strata must be this map's classes, pixel for pixel.
-    class_pixels = {code: count for code, count in enumerate(tally[0], 1) if count}
+    class_pixels = {code: count for code, count in zip(tags.pixel_values, tally[0], strict=True) if count}
     if counting and strata in (None, class_pixels):
         agreement.strata = tally[:EXPECTED]
     elif counting:
@@ -205,12 +206,10 @@ def _reference_band(path: str, options: ReferenceOptions, tags: Tags) -> RasterB
 
 def _names_of_values(band: RasterBand, values: np.ndarray, landclass_map: Map | None) -> list[str]:
     """Returns the label of each value of a reference raster, and warns if they do not look like classes."""
-    if (
-        landclass_map
-        and landclass_map.kind == "class"
-        and set(values) <= set(range(1, len(landclass_map.tags.classes) + 1))
-    ):
-        return [landclass_map.tags.classes[int(value) - 1] for value in values]
+    if landclass_map:
+        names = dict(zip(landclass_map.tags.pixel_values, landclass_map.tags.classes, strict=True))
+        if set(values) <= set(names):
+            return [names[int(value)] for value in values]
     if (values != values.round()).any() or (band.scale, band.offset) != (1, 0):
         warn(
             f"{band.name} holds fractions or has a scale, so it may be a measurement and not a map of "
@@ -233,11 +232,14 @@ def _compare_raster(tested: TestedMap, path: str, options: ReferenceOptions) -> 
         raise InputError(
             f"{path} is a {landclass_map.kind} raster, and a reference holds classes. Give a class raster."
         )
-    if landclass_map and landclass_map.same_origin(tested.source):
+    if trained_on := bool(landclass_map and landclass_map.same_origin(tested.source)):
         warn(
             f"{path} is from the same scene and model as the map, so the scores are no test of its accuracy."
         )
     band = _reference_band(path, options, tags)
+    if tags.signatures and band.signature() in tags.signatures:
+        trained_on = True
+        warn(f"The model was trained on {band.name}, so these scores are optimistic. Use another reference.")
     # What a value means depends on all the others, so tiles wait, deflated, until every one is seen.
     distinct = np.empty(0)
     waiting = []
@@ -257,6 +259,7 @@ def _compare_raster(tested: TestedMap, path: str, options: ReferenceOptions) -> 
     names = _names_of_values(band, distinct, landclass_map)
     matched, classes = match_labels(names, path, options, tags)
     agreement = _empty_agreement(names, matched, classes, None)
+    agreement.trained_on_reference = trained_on
     for window, dtype, deflated in waiting:
         values = np.frombuffer(isal_zlib.decompress(deflated), dtype).reshape(window.shape)
         known = np.isfinite(values)

@@ -7,6 +7,7 @@ from landclass import limits
 from landclass.accuracy.options import ReferenceOptions
 from landclass.errors import InputError, listing, warn
 from landclass.maps.tags import Tags
+from landclass.maps.transitions import transition_aliases
 from landclass.model.classes import WATER, find_class
 from landclass.text import normalise_label, parse_pairs, shell_word
 from landclass.training.labels import find_positives
@@ -50,6 +51,13 @@ def label_pairs(options: ReferenceOptions, labels: Sequence[str], tags: Tags) ->
     return {normalise_label(label): target for label, target in pairs.items()}
 
 
+def _aliases(tags: Tags) -> dict[str, str]:
+    """Returns classes' names by the other labels that surely mean them, such as the codes that were kept."""
+    if tags.cover_classes:
+        return transition_aliases(tags.cover_classes)
+    return dict(zip(map(str, tags.kept_codes or ()), tags.classes, strict=False))
+
+
 def match_labels(
     labels: Sequence[str], name: str, options: ReferenceOptions, tags: Tags, *, sample: bool = False
 ) -> tuple[list[int], list[str]]:
@@ -66,10 +74,12 @@ def match_labels(
     known = [label for label in labels if normalise_label(label) not in unsure]
     if not known:
         raise InputError(f"No label of {name} names a class: they are {listing(labels)}. Label the points.")
-    matched, classes = _match_by_name(known, name, options, tags)
+    aliases = {} if options.positive is not None else _aliases(tags)
+    spelt = [aliases.get(normalise_label(label), label) for label in known]
+    matched, classes = _match_by_name(spelt, name, options, tags)
     guessed = [
         f"{label} as {classes[n]}"
-        for label, n in zip(known, matched, strict=True)
+        for label, n in zip(spelt, matched, strict=True)
         if normalise_label(label) != normalise_label(classes[n])
     ]
     if sample and guessed:
@@ -87,6 +97,7 @@ def _match_pairs(
     classes = list(tags.classes)
     keys = [normalise_label(label) for label in labels]
     table = dict.fromkeys(unsure, UNSURE) | {normalise_label(known): n for n, known in enumerate(classes)}
+    table |= {alias: classes.index(known) for alias, known in _aliases(tags).items() if known in classes}
     if len(classes) == 2 and normalise_label(classes[1]) == WATER:
         table.setdefault("land", 0)
     for label, target in pairs.items():
@@ -133,13 +144,14 @@ def _match_by_name(
     if options.positive is not None:
         raise InputError(f"--positive needs a two-class map, and this one has {len(classes)}. Use {flag}.")
     known = [normalise_label(c) for c in classes]
-    extra = [label for label, key in zip(labels, keys, strict=True) if key not in known]
+    extra = list({key: label for label, key in zip(labels, keys, strict=True) if key not in known}.values())
     if len(extra) == len(labels) or len(extra) > limits.CLASSES:
         raise _unmatched(labels, name, classes, flag)
-    if extra:
+    # A sample may well find a kind of change that the map has nowhere.
+    if strange := [label for label in extra if label not in _aliases(tags).values()]:
         warn(
-            f"The map has no class {listing(extra)}, so those references all count as errors. If they are "
-            f"the map's classes under other names, pair them, as in {flag} {_example(extra, classes)}."
+            f"The map has no class {listing(strange)}, so those references all count as errors. If they are "
+            f"the map's classes under other names, pair them, as in {flag} {_example(strange, classes)}."
         )
     known += [normalise_label(label) for label in extra]
     return [known.index(key) for key in keys], classes + extra

@@ -70,6 +70,8 @@ class Assessment(Scores):
     brier: float | None
     reliability: list[ReliabilityBin]
     areas: list[AreaEstimate] | None
+    # True if the reference took part in making the map, so that the scores are optimistic.
+    trained_on_reference: bool
 
 
 @dataclass(frozen=True)

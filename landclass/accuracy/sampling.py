@@ -8,6 +8,7 @@ import pandas
 
 from landclass.errors import InputError, warn
 from landclass.geo.position_hash import hash_positions
+from landclass.maps.kept_codes import to_kept_codes
 from landclass.maps.map import Map
 from landclass.maps.tally import PIXELS, tally_map
 from landclass.training.labels import SAMPLE_DESIGN, SAMPLE_FIELD
@@ -52,7 +53,8 @@ def draw_sample(source: Map, per_class: int, seed: int) -> geopandas.GeoDataFram
         _draw(source, per_class, seed), axis=1
     )
     counts = np.bincount(class_codes, minlength=len(source.tags.classes) + 1)
-    design = (class_codes, tally_map(source)[PIXELS].astype(np.int64)[class_codes - 1], counts[class_codes])
+    strata = to_kept_codes(class_codes, source.tags.kept_codes).astype(np.int64)
+    design = (strata, tally_map(source)[PIXELS].astype(np.int64)[class_codes - 1], counts[class_codes])
     table = {SAMPLE_FIELD: [""] * len(class_codes), **dict(zip(SAMPLE_DESIGN, design, strict=True))}
     points = geopandas.points_from_xy(*source.grid.coordinates(columns + 0.5, rows + 0.5))
     return geopandas.GeoDataFrame(table, geometry=points, crs=source.grid.crs.to_wkt())

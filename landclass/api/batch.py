@@ -33,6 +33,7 @@ def mosaic(
     crs: str | None = None,
     resolution: float | None = None,
     aoi: PathLike | Sequence[float] | None = None,
+    smooth: int = 0,
     min_area: float = 0.0,
     compress: str = "deflate",
     colours: str | dict[str, str] | None = None,
@@ -61,6 +62,8 @@ def mosaic(
         The pixel size, in that CRS's units.
     aoi : path or tuple, optional
         Only this area: a vector file, or (west, south, east, north).
+    smooth : int
+        Gives each pixel of the class raster the commonest class within this many pixels.
     min_area : float
         Merges patches under this many hectares into their neighbours, in the class raster.
     compress : str

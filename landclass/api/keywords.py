@@ -33,11 +33,12 @@ def as_list(scenes: Any) -> Sequence[Any]:
 def write_options(keywords: dict[str, Any]) -> WriteOptions:
     """Returns the options for writing among a function's keywords, and refuses them without an output."""
     needs_files = (
-        any(keywords.get(name) for name in ("min_area", "cog", "report", "colours", "false_colour"))
+        any(keywords.get(name) for name in ("smooth", "min_area", "cog", "report", "colours", "false_colour"))
         or keywords["compress"] != "deflate"
     )
     if needs_files and keywords["output"] is None:
         raise InputError(
-            "min_area, compress, colours, cog, report and false_colour apply to files. Give output= too."
+            "smooth, min_area, compress, colours, cog, report and false_colour apply to files. "
+            "Give output= too."
         )
     return from_fields(WriteOptions, keywords)

@@ -99,6 +99,8 @@ def train(
     positive: Positive = None,
     layer: str | None = None,
     labels_crs: Any = None,
+    codes: str | Mapping[Any, str] | None = None,
+    keep_codes: bool = False,
     priors: str | Mapping[str, float] | None = None,
     continuous: bool = False,
     ranges: int | None = None,
@@ -121,8 +123,9 @@ def train(
     ----------
     scenes
         A scene or a list of them: anything that `open_scene` takes or returns.
-    labels : path, GeoDataFrame or list
+    labels : path, GeoDataFrame, Dataset or list
         Polygons, lines or points, in any vector files or CSVs. They may differ in CRS and in their field.
+        Or rasters of classes on any grid: a map of another date, or another tool's, such as WorldCover.
     field : str, optional
         The field that holds the labels, if several could.
     positive : str, int or list, optional
@@ -131,6 +134,10 @@ def train(
         The layer that holds the features, if the file has several.
     labels_crs : optional
         The features' CRS, such as "EPSG:32631", if the file does not say.
+    codes : dict or str, optional
+        A name for each label, as in {10: "forest", 80: "water"}. Labels of one name become one class.
+    keep_codes : bool
+        Stores whole-number labels, from 1 to 255, as the maps' pixel values.
     priors : "equal" or dict, optional
         How common each class is, as in {"water": 1, "other": 9}. The default is their shares of the samples.
     continuous : bool
@@ -195,6 +202,7 @@ def classify(
     output: PathLike | None = None,
     report: bool = False,
     false_colour: bool = False,
+    smooth: int = 0,
     min_area: float = 0.0,
     compress: str = "deflate",
     colours: str | dict[str, str] | None = None,
@@ -236,11 +244,13 @@ def classify(
     novelty : bool
         Adds how unlike the training samples each pixel is; above 1 is novel.
     output : path, optional
-        Writes the GeoTIFFs to this folder at once, and the Dataset then reads them. The next six need it.
+        Writes the GeoTIFFs to this folder at once, and the Dataset then reads them. The next seven need it.
     report : bool
         Also writes an HTML report.
     false_colour : bool
         Also writes the scene in false colour at full size, to draw labels on.
+    smooth : int
+        Gives each pixel of the class raster the commonest class within this many pixels.
     min_area : float
         Merges patches under this many hectares into their neighbours, in the class raster.
     compress : str
@@ -299,6 +309,7 @@ def recalibrate(
     reference_codes: str | Mapping[Any, str] | None = None,
     reference_band: int | str | None = None,
     output: PathLike | None = None,
+    smooth: int = 0,
     min_area: float = 0.0,
     compress: str = "deflate",
     colours: str | dict[str, str] | None = None,
@@ -308,12 +319,13 @@ def recalibrate(
 ) -> xarray.Dataset:
     """Decide the classes again without classifying again, as a lazy Dataset.
 
-    Give exactly one of `threshold`, `weights` and `reference`.
+    Give exactly one of `threshold`, `weights` and `reference`. With none, `smooth` and `min_area` tidy the
+    classes as they are.
 
     Parameters
     ----------
     source : path or Dataset
-        An R raster, the result of `classify`, or that result's R.
+        An R raster, the result of `classify`, or that result's R. To tidy, a class raster will do.
     threshold : float, optional
         The positive class, usually water, is where R exceeds this. R is P(water) - P(land), from -1 to 1.
     weights : dict, optional
@@ -338,7 +350,9 @@ def recalibrate(
     reference_band : int or str, optional
         The band of a reference raster that holds the classes, by number or name.
     output : path, optional
-        Writes the class raster to this file. The next four need it.
+        Writes the class raster to this file. The next five need it.
+    smooth : int
+        Gives each pixel of the class raster the commonest class within this many pixels.
     min_area : float
         Merges patches under this many hectares into their neighbours, in the class raster.
     compress : str
@@ -375,8 +389,8 @@ def recalibrate(
             matching=matching,
             criterion=criterion,
         )
-        sieved = open_map(output, "class") if output and min_area else None
-        return datasets.recalibrated(one_date, outcome.scores, outcome.tags, sieved)
+        tidied = open_map(output, "class") if output and writing.tidies else None
+        return datasets.recalibrated(one_date, outcome.scores, outcome.tags, tidied)
 
     if output or reference is not None:
         return recalibrate_one(source)  # one file or one reference suits only one date
@@ -400,7 +414,7 @@ def polygons(
     output : path, optional
         Also writes them to this vector file, in the format that its name asks for.
     class_ : str, optional
-        The class to trace. The default is the positive one, or water.
+        The class to trace, or "all". The default is the positive one, or water.
     overwrite : bool
         Replaces the output if it exists.
 

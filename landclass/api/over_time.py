@@ -89,7 +89,9 @@ def change(
     *,
     threshold: float | None = None,
     margin: float = 0.5,
+    codes: str | dict[Any, str] | None = None,
     stack: Any = None,
+    smooth: int = 0,
     min_area: float = 0.0,
     compress: str = "deflate",
     colours: str | dict[str, str] | None = None,
@@ -99,12 +101,13 @@ def change(
 ) -> xarray.Dataset:
     """Map where water was gained and lost. "class" is 0 for unseen, then unchanged, gained and lost.
 
-    The areas are in attrs, as "gained_km2" and so on.
+    The areas are in attrs, as "gained_km2" and so on. Maps of more than two classes give a class for each
+    pair that occurs, such as "forest to urban", and the folder also gets change.csv and change.png.
 
     Parameters
     ----------
     before, after : path or Dataset
-        The R rasters of two scenes or mosaics, or results of `classify`.
+        The R rasters or class rasters of two scenes or mosaics, or results of `classify`.
     output : path, optional
         The folder in which change_class.tif is written. Without one, it goes with the Dataset.
     threshold : float, optional
@@ -112,8 +115,12 @@ def change(
         The default is each map's own threshold.
     margin : float
         How sure both dates must be of a change, as a distance in R from 0 to 1. At 0.5 the odds are 3 to 1.
+    codes : dict or str, optional
+        What the values of another tool's map mean, as in {10: "forest", 80: "water"}.
     stack : path, Dataset or list, optional
         The R rasters of other dates. They show what these two did not see properly, which is then unseen.
+    smooth : int
+        Gives each pixel of the class raster the commonest class within this many pixels.
     min_area : float
         Merges patches under this many hectares into their neighbours.
     compress : str
@@ -137,7 +144,7 @@ def change(
 
     options, writing = from_fields(ChangeOptions, locals()), from_fields(WriteOptions, locals())
     folder, scratch = folder_for(output)
-    return _with_areas(change_operation(before, after, folder, options, writing, stack), scratch)
+    return _with_areas(change_operation(before, after, folder, options, writing, stack, codes), scratch)
 
 
 def _with_areas(made: ChangeSummary, scratch: Scratch | None) -> xarray.Dataset:
@@ -160,6 +167,7 @@ def flood(
     normal_band: int | str | None = None,
     codes: str | dict[Any, str] | None = None,
     stack: Any = None,
+    smooth: int = 0,
     min_area: float = 0.0,
     compress: str = "deflate",
     colours: str | dict[str, str] | None = None,
@@ -191,7 +199,7 @@ def flood(
         The band of an outside raster that has several, by its number from 1 or its name.
     codes : dict or str, optional
         What the values of an outside map of classes mean, as in {1: "land", 2: "water"}.
-    min_area, compress, colours, cog, threads, overwrite
+    smooth, min_area, compress, colours, cog, threads, overwrite
         As for `change`.
 
     Examples

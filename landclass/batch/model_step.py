@@ -1,6 +1,6 @@
 """The model of a run: loaded, trained once and kept, or none."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -18,7 +18,10 @@ from landclass.batch.resume_key import (
 from landclass.batch.selection import Selection
 from landclass.errors import InputError, collect_warnings
 from landclass.geo.geometry import to_pixels
+from landclass.geo.grid import Grid
+from landclass.geo.warping import windows_under
 from landclass.model.trained import Model
+from landclass.operations.label_rasters import open_label_rasters
 from landclass.operations.train import train as train_model
 from landclass.options import Effect
 from landclass.scenes.grouping import SceneEntry
@@ -47,18 +50,25 @@ def _listed_scenes(entries: Sequence[SceneEntry], options: SceneOptions) -> list
     return scenes
 
 
+def _test_of_overlap(train: Train) -> Callable[[Grid], bool]:
+    """Reads the labels, and returns a function that says whether any lies on a grid."""
+    if raster := open_label_rasters(train.labels, train.options):
+        return lambda grid: any(windows_under(label_grid, grid) for label_grid in raster.grids)
+    frame = read_label_files(train.labels, train.options, numeric=train.options.continuous).frame
+    return lambda grid: any(to_pixels(frame.geometry.to_numpy(), frame.crs, grid))
+
+
 def _under_labels(
     train: Train, entries: Sequence[SceneEntry], options: SceneOptions, selection: Selection
 ) -> list[Scene]:
     """Returns the scenes under the labels. A new scene elsewhere then does not change the model."""
-    frame = read_label_files(train.labels, train.options, numeric=train.options.continuous).frame
+    lie_on = _test_of_overlap(train)
     scenes: list[Scene] = []
     for entry in entries:
         # A damaged scene is reported when its turn comes to be mapped. An outage must not shape the model.
         with suppress(InputError):
             scene = _open(entry, options, scenes)
-            shapes = to_pixels(frame.geometry.to_numpy(), frame.crs, scene.grid)
-            if any(shapes) and not selection.excludes(scene.acquired, scene.cloud_cover):
+            if lie_on(scene.grid) and not selection.excludes(scene.acquired, scene.cloud_cover):
                 scenes.append(scene)
     if entries and not scenes:
         # Training on the first gives the message that names the cause.
@@ -84,7 +94,7 @@ def _trained(
     if record := ledger.finished("model", key):
         return Model.load(path), Outcome(MODEL, origin, KEEP, result=record.result)
     if dry_run:
-        read_label_files(train.labels, train.options, numeric=train.options.continuous)
+        _test_of_overlap(train)  # which reports a fault in the labels
         return None, Outcome(MODEL, origin, TRAIN)
     if not entries:
         raise InputError(
@@ -108,12 +118,13 @@ def _check_model_suits(model: Model, config: Config) -> None:
     """Refuses a config that asks for what this model's maps cannot give."""
     if config.assess and not model.classes:
         raise InputError("[assess] tests classes, but this model maps a measurement. Leave it out.")
+    if config.change and not model.classes:
+        raise InputError("[change] compares classes, but this model maps a measurement. Leave it out.")
     if config.areas and not model.classes:
         raise InputError("[areas] measures classes, but this model maps a measurement. Leave it out.")
-    if (config.series or config.change or config.flood or config.waterline) and len(model.classes) != 2:
+    if (config.series or config.flood or config.waterline) and len(model.classes) != 2:
         raise InputError(
-            "[series], [change], [flood] and [waterline] need a model of two classes. Set positive in "
-            "[train]."
+            "[series], [flood] and [waterline] need a model of two classes. Set positive in [train]."
         )
     for name in ["", *config.thresholds]:
         config.map_options(name).kinds(len(model.classes))

@@ -217,7 +217,7 @@ def make_report(
                 model=model,
                 views=views,
                 assessment=assessment,
-                extra=[*map(tables.change, compared), *extra],
+                extra=[*(table for summary in compared for table in tables.change(summary)), *extra],
                 options=replace(options, stack=[maps[name] for name in pictured] or None),
                 dated_scenes=_local_scenes(config, model, entries),
                 measuring=from_fields(SeriesOptions, vars(config.series)) if config.series else None,

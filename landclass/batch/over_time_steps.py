@@ -87,6 +87,19 @@ def _maps_at(table: str, moment: str, maps: Sequence[Map]) -> list[Map]:
     return named
 
 
+def _is_land_cover(stack: RunMaps) -> bool:
+    return any(len(source.tags.classes) > 2 for source in stack.maps)
+
+
+def _change_paths(stack: RunMaps) -> list[Path]:
+    folder = stack.ledger.folder
+    if not _is_land_cover(stack):
+        return [folder / CHANGE, doubtful_path(folder / CHANGE)]
+    from landclass.operations.cover_change import cover_change_paths
+
+    return list(cover_change_paths(folder).values())
+
+
 def _change(config: Config, stack: RunMaps, writing: WriteOptions) -> MapSummary:
     from landclass.comparison.change import write_change
     from landclass.operations.over_time import side_of
@@ -102,6 +115,11 @@ def _change(config: Config, stack: RunMaps, writing: WriteOptions) -> MapSummary
         raise InputError(
             f"[change] would compare {before} with itself. Give before and after, or more dates."
         )
+    if _is_land_cover(stack):
+        from landclass.operations.cover_change import cover_change_of_periods
+
+        periods = {moment: _maps_at("change", moment, stack.maps) for moment in (before, after)}
+        return cover_change_of_periods(periods, stack.ledger.folder, options, config.mosaic_options, writing)
     ends = {moment: stack.check.applied(_maps_at("change", moment, stack.maps)) for moment in (before, after)}
     earlier, later = (side_of(moment, maps, options) for moment, maps in ends.items())
     return write_change(earlier, later, options.margin, stack.ledger.folder, writing)
@@ -177,7 +195,7 @@ def over_time_outcomes(config: Config, stack: RunMaps, writing: WriteOptions) ->
         }
         yield _step(
             ledger,
-            [folder / CHANGE, doubtful_path(folder / CHANGE)],
+            _change_paths(stack),
             [sources, thresholds, settings, *input_stamps(*input_files(config.change))],
             lambda: _change(config, stack, replace(writing, colours=None)),
         )

@@ -36,7 +36,10 @@ def warn_of_unused_tables(config: Config, model: Model | None) -> None:
         no_report = no_report or "the report shows the mosaic, and [mosaic] has enabled = false"
     if model and not model.classes:
         _warn_if_set(
-            config, "", ["min_area", "colours"], "the model maps a measurement, which has no classes"
+            config,
+            "",
+            ["smooth", "min_area", "colours"],
+            "the model maps a measurement, which has no classes",
         )
         no_report = no_report or "a report shows classes, and the model maps a measurement"
     if no_report:

@@ -93,6 +93,6 @@ def run(
         for summary in (step.result.summary for step in job.over_time):
             if isinstance(summary, ChangeSummary):
                 console.show_text()
-                console.show(tables.change(summary))
+                console.show(*tables.change(summary))
         console.show_text(f"Results are in {folder}: {listing(path.name for path in job.files)}")
     job.raise_failures()

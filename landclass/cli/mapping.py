@@ -32,7 +32,8 @@ def train(
     scenes: Annotated[list[str], Argument(help=SCENE_HELP, metavar="SCENE...")],
     *,
     labels: Annotated[
-        list[str], value_flag("Polygons, lines or points: one or more vector files or CSVs.", "FILE...")
+        list[str],
+        value_flag("Polygons, lines or points, in vector files or CSVs; or rasters of classes.", "FILE..."),
     ],
     output: Output,
     options: TrainOptions,
@@ -43,7 +44,7 @@ def train(
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Train a model on labelled features over one or more scenes."""
+    """Train a model on labelled features or a raster of classes, over one or more scenes."""
     from landclass.operations.train import train as train_operation
 
     model = train_operation(scenes, labels, options, reading, output, overwrite, audit)
@@ -98,7 +99,10 @@ def classify(
 
 @with_option_groups
 def recalibrate(
-    source: Annotated[str, Argument(help="The R raster of a scene or a mosaic.", metavar="R_TIF")],
+    source: Annotated[
+        str,
+        Argument(help="The R raster of a scene or a mosaic; or a class raster, to tidy.", metavar="R_TIF"),
+    ],
     *,
     output: Output,
     threshold: Annotated[float | None, value_flag(THRESHOLD_HELP, "R")] = None,
@@ -115,7 +119,7 @@ def recalibrate(
     writing: WriteOptions,
     json: Json = False,
 ) -> None:
-    """Move the threshold without classifying again."""
+    """Move the threshold, or tidy the classes, without classifying again."""
     from landclass.operations.recalibrate import recalibrate as recalibrate_operation
 
     result = recalibrate_operation(
@@ -142,11 +146,12 @@ def polygons(
     source: Annotated[str, Argument(help="A class raster.", metavar="CLASS_TIF")],
     output: VectorOutput,
     name: Annotated[
-        str | None, value_flag("The class to trace. Default: the positive one, or water.", "CLASS", "--class")
+        str | None,
+        value_flag("The class to trace, or all. Default: the positive one, or water.", "CLASS", "--class"),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Export the water, or another class, as polygons."""
+    """Export the water, another class or all classes as polygons."""
     from landclass.operations.polygons import polygons as polygons_operation
 
     traced = polygons_operation(source, output, name, overwrite)

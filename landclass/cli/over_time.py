@@ -72,7 +72,7 @@ def flood(
 def _show_comparison(summary: ChangeSummary, json: bool) -> None:
     if json:
         console.show_json(summary)
-    console.show(tables.change(summary))
+    console.show(*tables.change(summary))
     console.show_files(summary.files.values())
 
 
@@ -98,19 +98,20 @@ def series(
 
 @with_option_groups
 def change(
-    before: Annotated[str, Argument(help="The earlier R raster.", metavar="BEFORE_R_TIF")],
-    after: Annotated[str, Argument(help="The later one.", metavar="AFTER_R_TIF")],
+    before: Annotated[str, Argument(help="The earlier R raster or class raster.", metavar="BEFORE_TIF")],
+    after: Annotated[str, Argument(help="The later one.", metavar="AFTER_TIF")],
     *,
     output: Folder,
     options: ChangeOptions,
+    codes: Codes = None,
     stack: Stack = None,
     writing: WriteOptions,
     json: Json = False,
 ) -> None:
-    """Map where water was gained and lost: write change_class.tif."""
+    """Map where water was gained and lost, or what each class of land cover became."""
     from landclass.operations.over_time import change as change_operation
 
-    _show_comparison(change_operation(before, after, output, options, writing, stack), json)
+    _show_comparison(change_operation(before, after, output, options, writing, stack, codes), json)
 
 
 @with_option_groups

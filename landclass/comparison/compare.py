@@ -153,7 +153,7 @@ class Comparison:
         repeat_caveats([*before.maps, *after.maps])
         tags = self._tags(metres).coloured(writing.colours)
         files = {"class": path, "doubtful": doubtful_path(path)}
-        rasters = {kind: tags.raster(kind, file, grid, writing.min_area) for kind, file in files.items()}
+        rasters = {kind: tags.raster(kind, file, grid, writing) for kind, file in files.items()}
 
         def take(areas: np.ndarray) -> None:
             totals[:] += areas
@@ -171,7 +171,7 @@ class Comparison:
         return ChangeSummary(
             scene=title,
             threshold=None,
-            classes=class_areas(self.classes, tally),
+            classes=class_areas(tags, tally),
             files=files,
             before=before.name,
             after=after.name,

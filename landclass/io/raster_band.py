@@ -1,5 +1,6 @@
 """One band of a raster that another program made, and a histogram of its values."""
 
+import hashlib
 import os
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
@@ -122,6 +123,13 @@ class RasterBand:
         if self.nodata_is_class:
             pixels[np.ma.getmaskarray(pixels) & covered_by(self.grid, grid)] = self.nodata
         return pixels
+
+    def signature(self) -> str:
+        """Returns a hash of the band's grid and middle, by which it is known again under any name."""
+        row, column = (side // 2 for side in self.grid.shape)
+        middle = Window(row, row, column, column).pad(CHUNK // 2).clip(self.grid.window)
+        content = str(self.grid.bounds).encode() + self.read(middle).data.tobytes()
+        return hashlib.sha256(content).hexdigest()[:12]
 
     def histogram(self, area: Grid | None = None, margin: int = 0) -> Histogram:
         """Counts the whole band, or the part within `margin` pixels of the grid `area`."""

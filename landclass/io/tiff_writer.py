@@ -50,6 +50,10 @@ class Raster:
     tags: dict[str, str]
     scale: float = 1.0
     colours: list[tuple[int, int, int]] = field(default_factory=list)
+    # Each class's pixel value, if those are not 1, 2, 3 and so on. `colours` and `categories` have no gaps.
+    kept_codes: tuple[int, ...] | None = None
+    # The radius in pixels of a majority filter.
+    smooth: int = 0
     # Patches of fewer pixels are merged into a neighbour.
     min_pixels: int = 0
     # For a GIS: the name of each code from 0, or else values with their colours and labels.
@@ -57,6 +61,11 @@ class Raster:
     ramp: tuple[tuple[float, str, str], ...] = ()
     # More tags, by metadata domain. A GIS does not show these unless it is asked.
     domains: dict[str, dict[str, str]] = field(default_factory=dict)
+
+    @property
+    def pixel_values(self) -> list[int]:
+        """The value that has each of the `colours` and `categories`."""
+        return [0, *self.kept_codes] if self.kept_codes else list(range(len(self.colours)))
 
 
 class Piece(NamedTuple):
@@ -183,7 +192,7 @@ class TiffAssembler:
         # A classic TIFF ends at 4 GB, and LZW can grow noise by half.
         self.is_bigtiff = raw_bytes * 1.5 > 2**32
         palette = np.zeros((3, 256), np.uint16)
-        palette.T[: len(raster.colours)] = np.reshape(raster.colours, (-1, 3)) * 257  # 8 bits to 16
+        palette.T[raster.pixel_values] = np.reshape(raster.colours, (-1, 3)) * 257  # 8 bits to 16
         tags = _geo_tags(raster, grid)
         with tifffile.TiffWriter(path, bigtiff=self.is_bigtiff) as tiff:
             for number, level in enumerate(self.levels):

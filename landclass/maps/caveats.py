@@ -9,12 +9,15 @@ from landclass.maps.snow import SNOW_CAVEAT
 from landclass.maps.tags import Tags
 
 NO_CLOUD_MASK = "no cloud mask"
+UNLIKE_TRAINING = "unlike the training scene"
 # By the caveat as the tags spell it. The gap takes the scenes' names.
 WARNINGS = {
     NO_CLOUD_MASK: "No quality band masked the cloud in {}. Shadow may read as water there, and thin cloud "
     "as land.",
     SNOW_CAVEAT: "Snow or ice is flagged in {}. Where other dates show water under it, it counts as unseen, "
     "and elsewhere as land. To leave all of it out, add snow to --mask-flags.",
+    UNLIKE_TRAINING: "The model of {} was trained on a scene that is unlike it, so its classes may be wrong, "
+    "and so may any change. Train a model on that scene itself; an earlier map will do as its --labels.",
 }
 
 

@@ -13,6 +13,7 @@ from landclass.maps import provenance, view
 from landclass.maps.caveats import NO_CLOUD_MASK
 from landclass.maps.cells import CellSums, CoarseLayer, TileSums
 from landclass.maps.coarse_layers import layers_of
+from landclass.maps.drift import check_drift
 from landclass.maps.footprint import Footprint, column_ends
 from landclass.maps.kinds import output_paths
 from landclass.maps.model_checks import check_fit, check_novelty
@@ -68,6 +69,7 @@ def tags_of(scene: Scene, model: Model, options: MapOptions) -> Tags:
         signatures=tuple(training.signatures),
         solar_day=_solar_day(scene),
         caveats=None if scene.cloud_masked else (NO_CLOUD_MASK,),
+        kept_codes=tuple(model_file_of(model).kept_codes or ()) or None,
         made=provenance.of_scene(scene, model, options.method),
     )
 
@@ -126,18 +128,16 @@ def classify_scene(
     predictor = Predictor(model, options)
     check_fit(scene, model)
     paths, tags = output_paths(folder, scene.name, predictor.kinds), tags_of(scene, model, options)
-    tags = tags.coloured(writing.colours)
-    writing.warn_unused_min_area(len(model.classes), scene.grid.row_areas().mean())
+    masked_scene = scene.with_cloud_mask(predictor.cloud_mask)
+    tags = tags.coloured(writing.colours).with_caveats(check_drift(masked_scene, predictor))
+    writing.warn_of_unused_tidying(len(model.classes), scene.grid.row_areas().mean())
     reasons, novelty_counts = np.zeros(len(REASONS), np.int64), np.zeros(2, np.int64)
     coarse_layers = layers_of(scene, predictor)
     layer_sums = {layer.name: CellSums(layer, scene.grid) for layer in coarse_layers}
     footprint = Footprint(scene.grid)
 
     def rasters(tags: Tags, layers: dict[CoarseLayer, str] | None = None) -> dict[str, Raster]:
-        return {
-            kind: tags.raster(kind, path, scene.grid, writing.min_area, layers)
-            for kind, path in paths.items()
-        }
+        return {kind: tags.raster(kind, path, scene.grid, writing, layers) for kind, path in paths.items()}
 
     def add_tile(facts: _TileFacts) -> None:
         reasons[:] += facts.reason_counts
@@ -160,7 +160,7 @@ def classify_scene(
         return rasters(replace(tags, caveats=tuple(caveats) or None), texts) if texts else None
 
     sides = [(layer, layer_sums[layer.name].side) for layer in coarse_layers]
-    job = _TileJob(scene.with_cloud_mask(predictor.cloud_mask), predictor, picture is not None, sides)
+    job = _TileJob(masked_scene, predictor, picture is not None, sides)
     tiles = job, scene.windows()
     tally = write_rasters("Classifying", scene.grid, rasters(tags), tiles, writing, add_tile, finish)
     novel_pixels, tested_pixels = novelty_counts.tolist()
@@ -177,7 +177,7 @@ def classify_scene(
         model=model.hash,
         rule_derived=tags.rule_derived,
         threshold=tags.threshold,
-        classes=class_areas(model.classes, tally),
+        classes=class_areas(tags, tally),
         clear=int(reasons[CLEAR]),
         clear_share=round(float(reasons[CLEAR] / wanted_pixels), 4),
         masked={name: count for name, count in zip(REASONS[1:], reasons[1:].tolist(), strict=True) if count},

@@ -9,7 +9,7 @@ import json
 import re
 import uuid
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -24,6 +24,7 @@ from landclass.io.drafts import Scratch
 from landclass.maps.cells import Cells, CoarseLayer
 from landclass.maps.coarse_layers import LAYERS, layers_of
 from landclass.maps.from_dataset import RECORD, as_dataset, bands_of, record_of, stack_tags, time_key
+from landclass.maps.kept_codes import to_kept_codes
 from landclass.maps.kinds import KINDS, Kind, map_kinds
 from landclass.maps.map import Map
 from landclass.maps.mapfile import open_map
@@ -51,10 +52,10 @@ class MapDataset(xarray.Dataset):
         return plain.to_netcdf(*arguments, **options)
 
 
-def _cf_flags(meanings: Sequence[str], first: int) -> dict[str, Any]:
+def _cf_flags(meanings: Sequence[str], values: Sequence[int]) -> dict[str, Any]:
     """Returns the attributes that name a variable's codes. CF parts the names by spaces."""
     return {
-        "flag_values": np.arange(first, first + len(meanings), dtype=np.uint8),
+        "flag_values": np.array(values, np.uint8),
         "flag_meanings": " ".join(re.sub(r"[^\w.+@-]+", "_", meaning) for meaning in meanings),
     }
 
@@ -68,7 +69,9 @@ def _variables_of_kind(kind: Kind, bands: dask.array.Array, tags: Tags) -> dict[
     bands = bands.astype(kind.value_dtype)
     attributes: dict[str, Any] = {"long_name": kind.title}
     if kind.holds_classes:
-        attributes |= {"nodata": 0, "_FillValue": 0, **_cf_flags(tags.classes, 1)}
+        attributes |= {"nodata": 0, "_FillValue": 0, **_cf_flags(tags.classes, tags.pixel_values)}
+        if tags.kept_codes:
+            bands = bands.map_blocks(to_kept_codes, tags.kept_codes, dtype=np.uint8)
     if kind.has_band_per_class:
         return {kind.name: _variable(("label", "y", "x"), bands, attributes)}
     names = kind.band_names(tags.classes)
@@ -80,7 +83,7 @@ def _variables_of_kind(kind: Kind, bands: dask.array.Array, tags: Tags) -> dict[
 
 def _variables_of_layer(layer: CoarseLayer, bands: dask.array.Array) -> dict[str, xarray.Variable]:
     is_flag = layer.dtype == "bool"
-    attributes = {"long_name": layer.title, **(_cf_flags(["no", "yes"], 0) if is_flag else {})}
+    attributes = {"long_name": layer.title, **(_cf_flags(["no", "yes"], [0, 1]) if is_flag else {})}
     variables = {
         name: _variable(("y", "x"), band.astype(np.uint8 if is_flag else layer.dtype), attributes)
         for name, band in zip(layer.bands, bands, strict=True)
@@ -236,24 +239,24 @@ def _decide(kind: Kind, tags: Tags, scores: np.ndarray) -> np.ndarray:
     return classes_from_scores(kind.to_stored(scores), tags)[None]
 
 
-def recalibrated(given: Any, scores: Map, tags: Tags, sieved: Map | None) -> xarray.Dataset:
+def recalibrated(given: Any, scores: Map, tags: Tags, tidied: Map | None) -> xarray.Dataset:
     """Returns the map that the caller has `given`, a path or an xarray object, with new classes.
 
-    They follow lazily from `scores` and `tags`, unless small patches were merged in the file `sieved`.
+    They follow lazily from `scores` and `tags`, unless they were tidied in the file `tidied`.
     """
     if scores.path:
         siblings = dict.fromkeys(map(scores.sibling, ("R", scores.kind)))
         dataset = _dataset_of_maps([source for source in siblings if source])
     else:
         dataset = MapDataset(as_dataset(given).data_vars, given.coords, given.attrs)
-    if sieved:
-        classes, tags = _lazy_map(sieved), sieved.tags
+    if tidied:
+        classes, tags = _lazy_map(tidied), tidied.tags
     else:
         kind = KINDS[scores.kind]
         bands = bands_of(dataset, kind.name)
         meta = np.empty((0, 0, 0), np.uint8)
         classes = bands.map_blocks(partial(_decide, kind, tags), chunks=((1,), *bands.chunks[1:]), meta=meta)
-        tags = replace(tags, min_area=None)
+        tags = tags.tidied([])
     dataset = dataset.assign(_variables_of_kind(KINDS["class"], classes, tags))
     names = list(dict.fromkeys(["class", *dataset.data_vars]))
     return _with_tags(dataset[names], tags, layers=record_of(dataset).get("layers", []))

@@ -19,28 +19,30 @@ def doubtful_path(class_path: Path) -> Path:
 
 
 @dataclass(frozen=True)
-class _NotYetCounted:
+class _DoubtfulPixels:
     doubtful: Map
     classes: Map
 
     def read(self, window: Window) -> np.ndarray:
-        # Merging small patches may have given a doubtful pixel that very class.
         class_codes = self.doubtful.read(window)
-        return class_codes * (class_codes != self.classes.read(window))
+        # Tidying may have given a doubtful pixel that very class, or taken it away.
+        has_class = class_codes == self.classes.read(window)
+        return class_codes * (has_class if self.classes.tags.cover_classes else ~has_class)
 
 
 def doubtful_of(classes: Map) -> Map | None:
     """Returns the code that each doubtful pixel of a comparison would have if it were sure, and 0 elsewhere.
 
+    A change of land cover has given the pixel that code, and a change of water or a flood has not.
     Returns None for other maps, and if that raster is missing or was made with other options.
     """
     doubtful = classes.sibling("doubtful") if classes.tags.is_comparison else None
     if doubtful is None or doubtful.tags.made != classes.tags.made:
         return None
-    return doubtful.with_pixels(_NotYetCounted(doubtful, classes))
+    return doubtful.with_pixels(_DoubtfulPixels(doubtful, classes))
 
 
 def doubtful_km2(classes: Map) -> np.ndarray | None:
-    """Returns for each class the doubtful area that may also belong to it, if that is known."""
+    """Returns for each class the doubtful area that `doubtful_of` gives it, if that is known."""
     doubtful = doubtful_of(classes)
     return tally_map(doubtful)[COUNTED] / 1e6 if doubtful else None

@@ -63,7 +63,7 @@ def missing_codes_error(path: str) -> InputError:
     )
 
 
-def _names_by_value(value_names: ValueNames, path: str) -> dict[float, str]:
+def names_by_value(value_names: ValueNames, path: str) -> dict[float, str]:
     """Returns each value's class. Names that differ only in case are one class, spelt as it first was."""
     pairs = parse_pairs(value_names, "1=land,2=water") if isinstance(value_names, str) else value_names
     first_spellings: dict[str, str] = {}
@@ -116,7 +116,7 @@ def foreign_map(band: RasterBand, value_names: ValueNames, used_area: Grid | Non
 
     With a `used_area`, only that part of the band is checked for values that have no name.
     """
-    names = _names_by_value(value_names, band.path)
+    names = names_by_value(value_names, band.path)
     classes = list(dict.fromkeys(names[value] for value in sorted(names)))
     if not 2 <= len(classes) <= limits.CLASSES:
         raise InputError(

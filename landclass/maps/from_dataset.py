@@ -26,6 +26,7 @@ from landclass.io.drafts import Scratch
 from landclass.maps.cells import Cells, CellSums, TileSums
 from landclass.maps.coarse_layers import LAYERS
 from landclass.maps.codes import classes_from_r
+from landclass.maps.kept_codes import to_positions
 from landclass.maps.kinds import KINDS, map_kinds
 from landclass.maps.map import Map
 from landclass.maps.tags import Tags
@@ -109,7 +110,7 @@ class _Chunk(NamedTuple):
 
 
 def _count_contrary(stored: Mapping[str, np.ndarray], tags: Tags) -> int:
-    if len(tags.classes) != 2 or tags.min_area or not {"class", "R"} <= set(stored):
+    if len(tags.classes) != 2 or tags.tidying_steps or not {"class", "R"} <= set(stored):
         return 0
     # The two codes are 1 and 2, and a masked pixel has 0.
     return int(np.count_nonzero(stored["class"] * classes_from_r(stored["R"], tags.effective_threshold) == 2))
@@ -122,6 +123,8 @@ def _pack_chunk(
     _, rows, columns = block_info[0]["array-location"]
     window, values = Window(*rows, *columns), dict(zip(names, arrays, strict=True))
     stored = {name: KINDS[name].to_stored(values[name]) for name in names if name in KINDS}
+    if "class" in stored:
+        stored["class"] = to_positions(stored["class"], tags.kept_codes, f"The Dataset of {tags.scene}")
     pieces = {
         (kind, part): isal_zlib.compress(pixels[:, *part.inside(window)].tobytes(), 1)
         for kind, pixels in stored.items()

@@ -21,7 +21,7 @@ class Pixels(Protocol):
     """Where a map's pixels come from. Several threads may read at once."""
 
     def read(self, window: Window) -> np.ndarray:
-        """Returns (band, row, column) pixels as a file stores them."""
+        """Returns (band, row, column) pixels as a file stores them, but classes by their positions."""
 
 
 class Companions(Protocol):

@@ -15,10 +15,21 @@ from landclass.io.rasters import open_raster
 from landclass.io.tiff_reader import DamagedBlockError, find_blocks
 from landclass.maps.cells import Cells
 from landclass.maps.coarse_layers import LAYERS
+from landclass.maps.kept_codes import to_positions
 from landclass.maps.kinds import KINDS
 from landclass.maps.map import Map
 from landclass.maps.tags import MAP_FORMAT, PREFIX, Tags
 from landclass.remote.retries import is_remote, retried
+
+
+@retried
+def read_stored(path: str, window: Window) -> np.ndarray:
+    """Returns a window of a file that landclass wrote, as (band, row, column) pixels."""
+    if blocks := find_blocks(path):
+        with suppress(DamagedBlockError):
+            return blocks.read(window)[None]
+    with open_raster(path, pixels_only=True) as dataset:
+        return dataset.read(window=window.ranges)
 
 
 @dataclass(frozen=True)
@@ -35,13 +46,9 @@ class _MapFile:
     def as_map(self) -> Map:
         return Map(self.path, self.kind, self.grid, self.tags, self, self, self.path)
 
-    @retried
     def read(self, window: Window) -> np.ndarray:
-        if blocks := find_blocks(self.path):
-            with suppress(DamagedBlockError):
-                return blocks.read(window)[None]
-        with open_raster(self.path, pixels_only=True) as dataset:
-            return dataset.read(window=window.ranges)
+        kept_codes = self.tags.kept_codes if KINDS[self.kind].holds_classes else None
+        return to_positions(read_stored(self.path, window), kept_codes, self.path)
 
     def sibling(self, kind: str) -> Map | None:
         """Returns the file beside this one that is named like it, or like its scene, and has its origin."""

@@ -193,6 +193,14 @@ def _shared_weights(maps: Sequence[Map]) -> tuple[float, ...] | None:
     return None
 
 
+def _shared_codes(maps: Sequence[Map]) -> tuple[int, ...] | None:
+    """Returns the kept codes of the first map that has any, and warns if other maps have other codes."""
+    leader = next((source for source in maps if source.tags.kept_codes), maps[0])
+    if any(source.tags.kept_codes != leader.tags.kept_codes for source in maps):
+        warn(f"The maps store their classes under different codes. The mosaic has those of {leader.name}.")
+    return leader.tags.kept_codes
+
+
 def _mosaic_tags(maps: Sequence[Map], options: MosaicOptions) -> Tags:
     first, models = maps[0].tags, sorted({source.tags.model for source in maps})
     return replace(
@@ -204,7 +212,7 @@ def _mosaic_tags(maps: Sequence[Map], options: MosaicOptions) -> Tags:
         acquisition=None,
         threshold=_shared_threshold(maps, options.threshold),
         weights=None,
-        min_area=None,
+        kept_codes=_shared_codes(maps),
         rule_derived=any(source.tags.rule_derived for source in maps),
         made=provenance.of_maps(maps, rule=options.rule),
     )
@@ -290,14 +298,19 @@ class Mosaic:
         """Writes these kinds of raster, or else all of the mosaic's, and returns the summary."""
         paths = output_paths(folder, self.tags.scene, kinds or self.kinds)
         check_writable(paths.values(), writing.overwrite, [source.path for source in self.maps])
-        writing.warn_unused_min_area(len(self.tags.classes), self.grid.row_areas().mean())
+        writing.warn_of_unused_tidying(len(self.tags.classes), self.grid.row_areas().mean())
         tags = replace(self.tags, caveats=caveats_of(self.maps)).coloured(writing.colours)
-        rasters = {kind: tags.raster(kind, path, self.grid, writing.min_area) for kind, path in paths.items()}
+        # Maps of many classes without probabilities are joined by their class rasters, as those were tidied.
+        earlier = [member.winners.tags.tidying_steps if member.winners else [] for member in self.members]
+        tags = tags.tidied(list(dict.fromkeys(step for steps in earlier for step in steps)))
+        if all(("smooth", writing.smooth) in steps for steps in earlier):
+            writing = replace(writing, smooth=0)  # a second pass would smooth more than was asked
+        rasters = {kind: tags.raster(kind, path, self.grid, writing) for kind, path in paths.items()}
         job = _TileJob(self.grid, tags, self.options.rule, self.area)
         tally = write_rasters("Mosaicking", self.grid, rasters, (job, self._members_by_tile()), writing)
         return MapSummary(
             scene=f"{tags.scene} of {len(self.maps)} map{'s' * (len(self.maps) > 1)}, {self.grid}",
             threshold=tags.threshold,
-            classes=class_areas(tags.classes, tally) if "class" in paths else [],
+            classes=class_areas(tags, tally) if "class" in paths else [],
             files=paths,
         )

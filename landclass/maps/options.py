@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from landclass import limits
 from landclass.compute.parallel import Runner
 from landclass.errors import InputError
-from landclass.options import Effect, option, warn_unused
+from landclass.options import Effect, given_options, option, warn_unused
 from landclass.scenes.options import AOI_HELP
 
 COMPRESSIONS = ("deflate", "zstd", "lzw", "none")
@@ -77,6 +78,9 @@ class MosaicOptions:
 class WriteOptions:
     """How rasters are tidied, styled and written."""
 
+    smooth: int = option(
+        0, "Give each pixel the commonest class within this many pixels.", "PIXELS", effect=Effect.CLASSES
+    )
     min_area: float = option(
         0.0, "Merge patches under this many hectares into their neighbours.", "HA", effect=Effect.CLASSES
     )
@@ -95,16 +99,27 @@ class WriteOptions:
             raise InputError(f"Unknown compression '{self.compress}'. Choose from {', '.join(COMPRESSIONS)}.")
         if not 0 <= self.min_area < math.inf:
             raise InputError(f"The minimum area is in hectares and cannot be {self.min_area}.")
+        if self.smooth not in range(limits.SMOOTH_PIXELS + 1):
+            raise InputError(
+                f"--smooth is a whole number of pixels from 0 to {limits.SMOOTH_PIXELS}; {self.smooth} is "
+                "not. Try 1 or 2."
+            )
         if self.colours:
             from landclass.maps.styles.colours import parse_colours
 
             parse_colours(self.colours)
         _ = self.runner  # which checks the number of threads
 
-    def warn_unused_min_area(self, classes: int, pixel_m2: float) -> None:
-        """Warns if a map of that number of classes, with pixels of this size, can have no patch to merge."""
-        if self.min_area and not classes:
-            warn_unused("min_area", "a map of a measurement has no patches of a class")
+    @property
+    def tidies(self) -> bool:
+        """True if a class raster is smoothed, or has its small patches merged."""
+        return bool(self.smooth or self.min_area)
+
+    def warn_of_unused_tidying(self, classes: int, pixel_m2: float) -> None:
+        """Warns if a map of that number of classes, with pixels of this size, has nothing to tidy."""
+        if not classes:
+            unused = given_options(self, "smooth", "min_area")
+            warn_unused(unused, "a map of a measurement has no patches of a class")
         elif 0 < self.min_area <= pixel_m2 / 1e4:
             warn_unused("min_area", f"it is in hectares, and one pixel already covers {pixel_m2 / 1e4:.3g}")
 

@@ -10,8 +10,9 @@ from landclass.maps.tags import Tags
 from landclass.model.trained import Model, model_file_of
 from landclass.scenes.scene import REFLECTANCE, Scene
 
-# What taught the model: the built-in network (spelt as the tags always have), it and corrections, or labels.
-NETWORK, CORRECTED, LABELS = "guide", "corrected", "labels"
+# What taught the model: the built-in network (spelt as the tags always have), it and corrections, labelled
+# features, or a raster of classes.
+NETWORK, CORRECTED, LABELS, RASTER = "guide", "corrected", "labels", "raster"
 # The facts that a map hands on to a mosaic, a change or a flood that is made from it.
 HANDED_ON = ("product", "bands", "flag", "mask", "buffer", "method", "model")
 # More bands than this are counted, and not listed.
@@ -46,6 +47,7 @@ def of_scene(scene: Scene, model: Model, method: str | None) -> tuple[str, ...]:
         "terrain": scene.relief,
     }
     by_network = CORRECTED if file.training.feature_count else NETWORK
+    by_labels = RASTER if file.training.from_raster else LABELS
     return as_facts(
         product=" ".join(filter(None, [scene.sensor, units])) or None,
         bands=", ".join(model.bands)
@@ -55,7 +57,7 @@ def of_scene(scene: Scene, model: Model, method: str | None) -> tuple[str, ...]:
         mask=[name for name, is_used in masks.items() if is_used],
         buffer=options.buffer or None,
         method=method or file.method,
-        model=by_network if file.training.rule_derived else LABELS,
+        model=by_network if file.training.rule_derived else by_labels,
     )
 
 

@@ -25,7 +25,8 @@ def check_two_classes(source: Map) -> None:
     if len(source.tags.classes) != 2:
         raise InputError(
             f"{source.name} has {len(source.tags.classes)} classes, and only a map of two has a threshold "
-            "to move. Classify with --probabilities and use --weights, or train with --positive."
+            "to move. Classify with --probabilities and use --weights, or train with --positive. To tidy the "
+            "map, give --smooth or --min-area alone."
         )
     if source.kind != "R":
         raise InputError(
@@ -79,18 +80,24 @@ def classes_of(source: Map) -> Map | None:
 
 def _recalibrate_tile(source: Map, tags: Tags, window: Window) -> TileResult:
     stored = source.read(window)
+    if source.kind == "class":
+        return TileResult(window, {"class": stored[0]})
     # R is not written, but gives the expected areas.
     r = {"R": stored[0]} if source.kind == "R" else {}
     return TileResult(window, {"class": classes_from_scores(stored, tags), **r})
 
 
 def recalibrate_file(source: Map, tags: Tags, output: Path, writing: WriteOptions) -> MapSummary:
-    """Writes the class raster that follows from the scores in `source` and these tags."""
+    """Writes the class raster that follows from the scores in `source` and these tags.
+
+    A `source` of classes is only tidied.
+    """
     check_writable([output], writing.overwrite, source.path)
-    writing.warn_unused_min_area(len(tags.classes), source.grid.row_areas().mean())
-    tags = replace(tags, caveats=source.caveats or None, min_area=None)
-    rasters = {"class": tags.coloured(writing.colours).raster("class", output, source.grid, writing.min_area)}
+    writing.warn_of_unused_tidying(len(tags.classes), source.grid.row_areas().mean())
+    tags = replace(tags, caveats=source.caveats or None)
+    tags = tags if source.kind == "class" else tags.tidied([])
+    rasters = {"class": tags.coloured(writing.colours).raster("class", output, source.grid, writing)}
     tiles = partial(_recalibrate_tile, source, tags), source.grid.tiles()
     tally = write_rasters("Recalibrating", source.grid, rasters, tiles, writing)
-    classes = class_areas(tags.classes, tally)
+    classes = class_areas(tags, tally)
     return MapSummary(scene=tags.scene, threshold=tags.threshold, classes=classes, files={"class": output})

@@ -48,12 +48,30 @@ class SceneSummary(MapSummary):
     disagreement: dict[str, Any] | None = None
 
 
+@dataclass(frozen=True)
+class Transition:
+    """The ground that went from one class to another. `doubtful_ha` is a part of `area_ha`.
+
+    `code` is its value in the raster, if any pixel has it.
+    """
+
+    from_class: str
+    to_class: str
+    code: int | None
+    area_ha: float
+    doubtful_ha: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class ChangeSummary(MapSummary):
-    """A change or a flood. `doubtful_km2` differs between the dates, but not surely, and is not counted."""
+    """A change or a flood. `doubtful_km2` differs between the dates, but not surely.
+
+    Of water, that is not counted as change. Of land cover it is, and `transitions` has each pair of classes.
+    """
 
     before: str
     after: str
     margin: float
     unseen_km2: float
     doubtful_km2: float
+    transitions: list[Transition] | None = None

@@ -32,9 +32,9 @@ class _Swap:
 
     def __call__(self, source: Map) -> Map:
         classes, palette = source.tags.classes[::-1], source.tags.palette and source.tags.palette[::-1]
-        tags = replace(
-            source.tags, classes=classes, palette=palette, threshold=0 - self.threshold, weights=None
-        )
+        kept_codes = source.tags.kept_codes and source.tags.kept_codes[::-1]
+        tags = replace(source.tags, classes=classes, palette=palette, kept_codes=kept_codes)
+        tags = replace(tags, threshold=0 - self.threshold, weights=None)
         return source.with_pixels(_SwappedPixels(source, self.threshold), tags=tags)
 
 

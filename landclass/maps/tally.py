@@ -6,6 +6,7 @@ from landclass.geo.grid import Grid, varies_with_latitude
 from landclass.maps.codes import NODATA, STEPS
 from landclass.maps.map import Map
 from landclass.maps.summary import ClassArea
+from landclass.maps.tags import Tags
 
 # The rows of a tally, which has a column for each class: pixels, their square metres, and the square metres
 # that are expected from the class's probability.
@@ -52,10 +53,12 @@ def tally_map(source: Map, r: Map | None = None) -> np.ndarray:
     return np.sum(tallies, axis=0)
 
 
-def class_areas(classes: tuple[str, ...], tally: np.ndarray) -> list[ClassArea]:
+def class_areas(tags: Tags, tally: np.ndarray) -> list[ClassArea]:
     """Returns a tally as the rows of a summary."""
     rows = []
-    for code, (name, pixels, area, expected) in enumerate(zip(classes, *tally.tolist(), strict=True), 1):
+    for code, name, pixels, area, expected in zip(
+        tags.pixel_values, tags.classes, *tally.tolist(), strict=True
+    ):
         expected_km2 = None if np.isnan(expected) else round(expected / 1e6, 6)
         rows.append(ClassArea(code, name, int(pixels), round(area / 1e6, 6), expected_km2))
     return rows

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -17,6 +18,9 @@ from landclass.geo.grid import Grid, Window
 from landclass.io.drafts import Scratch, atomic_write
 from landclass.io.ownership import check_writable
 from landclass.io.tiff_writer import Encoder, Piece, Raster, TiffAssembler, crs_for_sidecar, retag
+from landclass.maps.kept_codes import to_kept_codes, to_positions
+from landclass.maps.majority import smoothed_tile
+from landclass.maps.mapfile import read_stored
 from landclass.maps.options import WriteOptions
 from landclass.maps.styles.sidecars import sidecars_of
 from landclass.maps.tally import EXPECTED, tally_classes
@@ -45,12 +49,14 @@ class _Job:
     compute: Callable[[Any], TileResult]
     encoders: dict[str, Encoder]
     classes: int
+    kept_codes: tuple[int, ...] | None
     grid: Grid
 
     def __call__(self, task: Any) -> _Encoded:
         window, arrays, facts = self.compute(task)
+        stored = arrays | ({"class": to_kept_codes(arrays["class"], self.kept_codes)} if self.classes else {})
         pieces = {
-            kind: list(encoder.pieces(window, arrays[kind].reshape(-1, *window.shape)))
+            kind: list(encoder.pieces(window, stored[kind].reshape(-1, *window.shape)))
             for kind, encoder in self.encoders.items()
         }
         tally = (
@@ -90,6 +96,8 @@ def write_rasters(
         for kind, raster in (retagged or {}).items():
             drafts[kind] = replace(raster, path=drafts[kind].path)
             retag(drafts[kind], grid)
+        if "class" in drafts and drafts["class"].smooth:
+            tally[:EXPECTED] = _smooth(drafts["class"], grid, writing)[:EXPECTED]
         if "class" in drafts and drafts["class"].min_pixels > 1:
             tally[:EXPECTED] = _sieve(drafts["class"], grid, writing)[:EXPECTED]
         for draft in drafts.values() if writing.cog else ():
@@ -111,6 +119,7 @@ def _stream(
     compute, tasks = tiles
     encoders = {kind: Encoder(grid.shape, raster.dtype, writing.compress) for kind, raster in rasters.items()}
     classes = len(rasters["class"].colours) - 1 if "class" in rasters else 0
+    kept_codes = rasters["class"].kept_codes if classes else None
     tally = np.zeros((3, classes))
     with ExitStack() as stack:
         files = {}
@@ -126,10 +135,30 @@ def _stream(
             if take:
                 take(result.facts)
 
-        writing.runner.each(title, _Job(compute, encoders, classes, grid), tasks, store)
+        writing.runner.each(title, _Job(compute, encoders, classes, kept_codes, grid), tasks, store)
         for file in files.values():
             file.finish()
     return tally
+
+
+def _rewrite_classes(
+    title: str, draft: Raster, grid: Grid, read: Callable[[Window], np.ndarray], writing: WriteOptions
+) -> np.ndarray:
+    """Writes a class raster from what `read` gives, on this machine's threads, and returns its tally."""
+    tiles = (lambda window: TileResult(window, {"class": read(window)})), grid.tiles()
+    return _stream(title, grid, {"class": draft}, tiles, replace(writing, client=None))
+
+
+def _smooth(draft: Raster, grid: Grid, writing: WriteOptions) -> np.ndarray:
+    """Passes a majority filter over a class raster in place, and returns its new tally."""
+    with Scratch(draft.path) as scratch:
+        raw = str(draft.path.rename(scratch.path / "raw.tif"))
+
+        def read_raw(window: Window) -> np.ndarray:
+            return to_positions(read_stored(raw, window)[0], draft.kept_codes, raw)
+
+        read = partial(smoothed_tile, read_raw, grid, draft.smooth)
+        return _rewrite_classes("Smoothing", draft, grid, read, writing)
 
 
 def _sieve(draft: Raster, grid: Grid, writing: WriteOptions) -> np.ndarray:
@@ -149,13 +178,12 @@ def _sieve(draft: Raster, grid: Grid, writing: WriteOptions) -> np.ndarray:
             # The classes are their own mask: nodata neither grows nor shrinks.
             classes = rasterio.band(source, 1)
             sieve(classes, min(draft.min_pixels, merged.size), merged, classes, connectivity=8)
-        tiles = (
-            (lambda window: TileResult(window, {"class": np.array(merged[window.slices])})),
-            grid.tiles(),
-        )
-        local = replace(writing, client=None)
+
+        def read(window: Window) -> np.ndarray:
+            return to_positions(np.array(merged[window.slices]), draft.kept_codes, raw.name)
+
         try:
-            return _stream("Merging small patches", grid, {"class": draft}, tiles, local)
+            return _rewrite_classes("Merging small patches", draft, grid, read, writing)
         finally:
             # Windows cannot remove a file that is still mapped.
             merged._mmap.close()  # type: ignore[attr-defined]

@@ -117,6 +117,14 @@ class Layout(Part):
     offset: Number | None
 
 
+class Landmarks(Part):
+    """Random pixels of the training scenes: (lon, lat), band values, and class from 1, or 0 if unsure."""
+
+    places: list[Annotated[Vector, Field(min_length=2, max_length=2)]]
+    values: Matrix
+    codes: list[int]
+
+
 class Disagreement(Part):
     """Where the model differs from the built-in network's first map.
 
@@ -163,6 +171,10 @@ class Training(Part):
     fidelity: dict[str, float] = {}
     notes: list[str] = []
     disagreement: Disagreement | None = None
+    # The held-out samples, with a row for each class that they were mapped as and a column for each label.
+    confusion: list[list[int]] = []
+    # True where the labels were a raster of classes, whose patches are the features.
+    from_raster: bool = False
 
 
 class ModelFile(Part):
@@ -188,6 +200,9 @@ class ModelFile(Part):
     # The cloud mask, under the name that release 0.3.0 gave it.
     screen: StoredCloudMask | None = None
     layout: Layout | None = None
+    # Each class's pixel value, if those are not 1, 2, 3 and so on.
+    kept_codes: list[Annotated[int, Field(ge=1, le=255)]] | None = None
+    landmarks: Landmarks | None = None
 
     @property
     def border_points(self) -> int:
@@ -215,6 +230,7 @@ class ModelFile(Part):
             *self.novelty.prototypes,
             *self.samples.values,
             *(self.mixture.values if self.mixture else []),
+            *(self.landmarks.values if self.landmarks else []),
             *(self.screen.exempt.prototypes if self.screen and self.screen.exempt else []),
             *([] if self.scaling.floor is None else [self.scaling.floor]),
         ]
@@ -232,6 +248,12 @@ class ModelFile(Part):
                 len(border.points) == len(border.gradients) for border in self.borders
             ),
             "the class weights do not match the classes": len(self.parameters.class_weights) == class_count,
+            "the kept codes do not match the classes": self.kept_codes is None
+            or len(set(self.kept_codes)) == len(self.kept_codes) == len(self.classes),
+            "the landmarks' parts differ in number": not self.landmarks
+            or len(set(map(len, vars(self.landmarks).values()))) == 1,
+            "the confusion matrix does not match the classes": not self.training.confusion
+            or {len(self.training.confusion), *map(len, self.training.confusion)} == {class_count},
             "the samples do not match their labels": len(self.samples.values) == len(self.samples.labels)
             and set(self.samples.labels) <= set(range(class_count)),
             "the mixed pixels do not match their shares": not self.mixture

@@ -37,7 +37,7 @@ class Model:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Restores a pickle. The parts that an earlier release's lacks get their defaults."""
         file = state["_file"]
-        if "layout" not in vars(file):
+        if set(ModelFile.model_fields) - set(vars(file)):
             file = ModelFile.model_validate(file.model_dump(exclude_unset=True, warnings=False))
         self._file = file
 
@@ -50,7 +50,7 @@ class Model:
     def classes(self) -> tuple[str, ...]:
         """The class names, in the order of their codes from 1. Of two, the second is positive.
 
-        A retrieval has none.
+        A retrieval has none. A model that kept its labels' codes has those under `kept_codes` in `info`.
         """
         return tuple(self._file.classes)
 
@@ -74,7 +74,17 @@ class Model:
             "type": "model",
             "hash": self.hash,
             **file.model_dump(
-                exclude={"format", "scaling", "borders", "novelty", "samples", "mixture", "screen", "layout"}
+                exclude={
+                    "format",
+                    "scaling",
+                    "borders",
+                    "novelty",
+                    "samples",
+                    "mixture",
+                    "screen",
+                    "layout",
+                    "landmarks",
+                }
             ),
             "metric": file.scaling.metric,
             "border_points": file.border_points,

@@ -42,6 +42,5 @@ def sample(
         write_csv(output, ["lon", "lat", *table.columns[2:]], table.itertuples(index=False))
     elif output:
         write_vector([points], output, "sample", "Point")
-    return points, {
-        name: int((points.stratum == code).sum()) for code, name in enumerate(classes.tags.classes, 1)
-    }
+    names = dict(zip(classes.tags.pixel_values, classes.tags.classes, strict=True))
+    return points, {name: int((points.stratum == code).sum()) for code, name in names.items()}

@@ -10,6 +10,7 @@ from landclass.errors import InputError, collect_warnings, warn
 from landclass.io.files import PathLike
 from landclass.io.ownership import check_writable
 from landclass.maps.classify import classify_scene, model_path, tags_of
+from landclass.maps.drift import check_drift
 from landclass.maps.kinds import output_paths
 from landclass.maps.model_checks import check_fit, check_novelty_by_sample, load_for_model
 from landclass.maps.options import MapOptions, WriteOptions
@@ -155,7 +156,8 @@ class Classification:
         check_fit(self.scene, model)
         scene = self.scene.with_cloud_mask(predictor.cloud_mask)
         check_novelty_by_sample(scene, predictor.novelty)
-        return dataset_of_scene(scene, predictor, tags_of(self.scene, model, self.options))
+        tags = tags_of(self.scene, model, self.options).with_caveats(check_drift(scene, predictor))
+        return dataset_of_scene(scene, predictor, tags)
 
 
 def classify_each(

@@ -82,6 +82,8 @@ class MapFacts(RasterFacts):
     min_area: float | None
     rule_derived: bool
     areas: list[ClassArea] | None
+    kept_codes: tuple[int, ...] | None
+    tidying: tuple[str, ...] | None
 
 
 @dataclass(frozen=True)
@@ -140,9 +142,7 @@ def _of_scene(scene: Scene) -> SceneFacts:
 
 def _of_map(source: Map) -> MapFacts:
     tags = source.tags
-    areas = (
-        class_areas(tags.classes, tally_map(source, source.sibling("R"))) if source.kind == "class" else None
-    )
+    areas = class_areas(tags, tally_map(source, source.sibling("R"))) if source.kind == "class" else None
     raster = _of_raster("map", tags.scene, tags.date, source.grid)
     return from_fields(MapFacts, vars(tags) | vars(raster) | {"kind": source.kind, "areas": areas})
 

@@ -20,6 +20,7 @@ from landclass.io.files import check_suffix, write_table
 from landclass.io.ownership import check_writable
 from landclass.io.vector_writer import vector_files, write_vector
 from landclass.maps.caveats import repeat_caveats
+from landclass.maps.foreign import ValueNames
 from landclass.maps.map import Map
 from landclass.maps.mapfile import open_map
 from landclass.maps.mosaic import Mosaic
@@ -27,7 +28,7 @@ from landclass.maps.options import MosaicOptions, WriteOptions
 from landclass.maps.repeats import observations
 from landclass.maps.stack import by_day, check_one_meaning, maps_water
 from landclass.maps.summary import ChangeSummary
-from landclass.operations.sources import map_from, maps_from
+from landclass.operations.sources import map_from, maps_from, warn_of_unused_codes
 from landclass.options import warn_unused
 from landclass.timeseries.check import DateCheck
 from landclass.timeseries.options import AUTO, SeriesOptions, WaterlineOptions, finds_bodies
@@ -124,17 +125,49 @@ def side_of(name: str, maps: Sequence[Map], options: ChangeOptions) -> Side:
     return Side(name, maps, [_threshold(source, options.threshold) for source in maps])
 
 
+def _warn_of_lost_tidying(ends: Sequence[Map], writing: WriteOptions) -> None:
+    """Warns where a class raster was tidied, since a change of water is found from R."""
+    tidied = [
+        classes.name for end in ends if (classes := end.sibling("class")) and classes.tags.tidying_steps
+    ]
+    if tidied and not writing.tidies:
+        warn(
+            f"A change between two classes is found from R, so the tidying of {listing(tidied)} plays no "
+            "part. To tidy the change, give --smooth or --min-area here."
+        )
+
+
 def change(
-    before: Any, after: Any, folder: Path, options: ChangeOptions, writing: WriteOptions, stack: Any = None
+    before: Any,
+    after: Any,
+    folder: Path,
+    options: ChangeOptions,
+    writing: WriteOptions,
+    stack: Any = None,
+    codes: ValueNames | None = None,
 ) -> ChangeSummary:
-    """Writes the change between two maps. Those of the `stack` only show what the two did not see."""
-    ends = [map_from(source, "R") for source in (before, after)]
-    check_writable([change_path(folder)], writing.overwrite)
-    names = [end.day or end.tags.scene for end in ends]
+    """Writes the change between two maps: by R if both have two classes and an R, or else by their classes.
+
+    The maps of the `stack` only show what the two did not see. `codes` names another tool's values.
+    """
+    given = [map_from(source, "R", "class", codes=codes, foreign=True) for source in (before, after)]
+    warn_of_unused_codes(given, codes)
+    names = [end.day or end.tags.scene for end in given]
     if names[0] == names[1]:
-        names = [end.name for end in ends]
+        names = [end.name for end in given]
+    ends = [r for end in given if len(end.tags.classes) == 2 and (r := end.sibling("R"))]
+    if len(ends) < 2:
+        from landclass.operations.cover_change import cover_change
+
+        warn_unused(["stack"] * (stack is not None), "only R rasters of water are checked by other dates")
+        return cover_change(names, given, folder, options, writing)
+    check_writable([change_path(folder)], writing.overwrite)
+    _warn_of_lost_tidying(given, writing)
     ends = DateCheck.of([*ends, *other_dates(stack, ends)], writing.threads).applied(ends)
-    earlier, later = (side_of(name, [end], options) for name, end in zip(names, ends, strict=True))
+    earlier, later = (
+        Side(name, [end], [_threshold(source, options.threshold)])
+        for name, end, source in zip(names, ends, given, strict=True)
+    )
     return write_change(earlier, later, options.margin, folder, writing)
 
 

@@ -1,4 +1,4 @@
-"""Traces one class of a map as polygons, and writes them."""
+"""Traces the classes of a map as polygons, and writes them."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -6,15 +6,16 @@ from typing import Any
 
 import geopandas
 
+from landclass.errors import listing
 from landclass.io.ownership import check_writable
 from landclass.io.vector_writer import vector_files, write_vector
-from landclass.maps.polygons import class_to_trace, trace_polygons
+from landclass.maps.polygons import classes_to_trace, trace_polygons
 from landclass.operations.sources import map_from
 
 
 @dataclass
 class Traced:
-    """The class's name, and its polygons' number and area. `batches` holds them, if they were kept."""
+    """The classes' names, and their polygons' number and area. `batches` holds them, if they were kept."""
 
     name: str
     count: int = 0
@@ -25,12 +26,12 @@ class Traced:
 def polygons(
     source: Any, output: Path | None, name: str | None, overwrite: bool, *, keep: bool = False
 ) -> Traced:
-    """Traces the class of that `name`. Unless they are to be kept, the polygons only stream to the file."""
+    """Traces the class of that `name`, or all. Unless they are kept, polygons only stream to the file."""
     classes = map_from(source, "class")
     if output:
         check_writable(vector_files(output), overwrite)
-    code = class_to_trace(classes, name)
-    result = Traced(classes.tags.classes[code - 1])
+    codes = classes_to_trace(classes, name)
+    result = Traced(listing(classes.tags.classes[code - 1] for code in codes))
 
     def counted(batch: geopandas.GeoDataFrame) -> geopandas.GeoDataFrame:
         result.count += len(batch)
@@ -39,7 +40,7 @@ def polygons(
             result.batches.append(batch)
         return batch
 
-    batches = map(counted, trace_polygons(classes, code))
+    batches = (counted(batch) for code in codes for batch in trace_polygons(classes, code))
     if output:
         write_vector(batches, output, "polygons", "Polygon")
     else:

@@ -37,6 +37,9 @@ def title_of(tags: Tags) -> str:
         return f"Flood on {tags.day}" if tags.day else f"Flood in {provenance.fact_of(tags, 'after')}"
     if tags.classes == CHANGE_CLASSES:
         return f"Change in water{_when(days)}"
+    if tags.cover_classes:
+        before, after = (provenance.fact_of(tags, name) for name in ("before", "after"))
+        return f"Change in land cover from {before} to {after}"
     subject = tags.classes[1] if len(tags.classes) == 2 else "land cover" if tags.classes else tags.scene
     in_scene = f" in {tags.scene}" if tags.classes else ""
     return f"{subject[:1].upper()}{subject[1:]}{_when(days) or in_scene}"
@@ -59,6 +62,22 @@ def _of_doubt(tags: Tags, doubtful_km2: np.ndarray | None) -> str:
     return f" A further {' and '.join(parts)}, but that is doubtful." if parts else ""
 
 
+def _of_cover_change(tags: Tags, km2: Sequence[float], doubtful_km2: np.ndarray | None) -> str:
+    """Returns how much land cover changed, how much of that is doubtful, and the largest change."""
+    first_change = len(tags.cover_classes or ())
+    if not (changed := sum(km2[first_change:])):
+        return "No ground changed its class."
+    largest = first_change + int(np.argmax(km2[first_change:]))
+    doubt = (
+        "" if doubtful_km2 is None else f" Of that change, {doubtful_km2.sum() / changed:.0%} is doubtful."
+    )
+    return (
+        f"{format_area(100 * changed)} ha changed class, or {changed / sum(km2):.1%} of the ground that both "
+        f"dates saw.{doubt} The largest change is {tags.classes[largest]}, of "
+        f"{format_area(100 * km2[largest])} ha."
+    )
+
+
 def of_map(tags: Tags, km2: Sequence[float], whole_km2: float, doubtful_km2: np.ndarray | None = None) -> str:
     """Returns a map's result in a few sentences, from each class's area and that of the whole raster."""
     seen = sum(km2)
@@ -74,6 +93,8 @@ def of_map(tags: Tags, km2: Sequence[float], whole_km2: float, doubtful_km2: np.
         before, after = (provenance.fact_of(tags, name) for name in ("before", "after"))
         period = f" between {before} and {after}" if before else ""
         return f"{hectares[1]} ha became water and {hectares[2]} ha became dry{period}.{caveats}"
+    if tags.cover_classes:
+        return _of_cover_change(tags, km2, doubtful_km2) + unseen
     main = 1 if len(km2) == 2 else int(np.argmax(km2))
     name = tags.classes[main][:1].upper() + tags.classes[main][1:] + ", the largest class," * (len(km2) > 2)
     days = provenance.span_of([tags])

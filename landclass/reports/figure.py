@@ -27,6 +27,7 @@ from landclass.reports.lettering import figure_bytes, lettering
 from landclass.reports.options import ReportOptions
 from landclass.reports.overview import MASKED, background_of, false_colour, thinned
 from landclass.reports.series import chosen_zones
+from landclass.reports.transition_chart import chart_height, draw_transitions, legend_of
 
 # Heights in inches: of a journal's page, a chart, a line of text, an axis's ticks and a colour bar.
 PAGE_HEIGHT, CHART_HEIGHT, LINE_HEIGHT, TICKS_HEIGHT, BAR_HEIGHT = 8.6, 1.5, 0.17, 0.3, 0.5
@@ -111,6 +112,10 @@ def _draw_raster(axes: Axes, panel: Panel, stride: int, width: float) -> dict[st
         return {"Not seen": Patch(color=axes.get_facecolor())} if np.isnan(values).any() else {}
     palette = np.array([MASKED, *source.tags.colours()[1:]], np.uint8)
     axes.imshow(palette[stored.clip(0, len(palette) - 1)], **style)
+    if source.tags.cover_classes:
+        return legend_of(source.tags) | (
+            {} if stored.all() else {"Not seen": Patch(color=axes.get_facecolor())}
+        )
     names = list(enumerate(source.tags.classes, 1))
     if not stored.all():
         names.append((0, "not seen"))
@@ -174,7 +179,8 @@ def _map_size(
     wide, tall = np.multiply(grid.pixel_sides(), grid.shape[::-1])
     width = (inches - TICKS_HEIGHT - 0.75 * (len(drawings.days) > 1)) / len(panels) - 0.08
     height = min(width * tall / wide, max_height)
-    names = [*tags.classes * any(panel.source.kind == "class" for panel in panels), "not seen", "zones"]
+    keys = tuple(legend_of(tags)) if tags.cover_classes else tags.classes
+    names = [*keys * any(panel.source.kind == "class" for panel in panels), "not seen", "zones"]
     rows = -(-len(names) // _legend_columns(names, inches)) + (len(panels) > 1)
     extra = TICKS_HEIGHT + LINE_HEIGHT * rows + 0.1 + BAR_HEIGHT * any(panel.is_ramp for panel in panels)
     return height * wide / tall, height, max(height, 1.7 if len(drawings.days) > 1 else 0.6) + extra
@@ -226,6 +232,9 @@ def draw_figure(
     # The heights of the row of maps and of the charts, where the figure has them.
     legend_rows = -(-len(SERIES_KEYS) // _legend_columns(SERIES_KEYS, inches))
     heights = [CHART_HEIGHT * len(zones) + (legend_rows + 1) * LINE_HEIGHT] if zones else []
+    change = next((panel.source for panel in panels if panel.source.tags.cover_classes), None)
+    if change:
+        heights.insert(0, chart_height(change.tags))
     if panels:
         *size, height = _map_size(panels, drawings, inches, max(PAGE_HEIGHT - sum(heights) - 1.2, 3))
         heights.insert(0, height)
@@ -242,6 +251,8 @@ def draw_figure(
         parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
         if panels:
             _draw_maps(parts[0], panels, drawings, size, options)
+        if change:
+            draw_transitions(parts[1], change.sibling("class") or change, inches)
         if zones:
             _draw_charts(parts[-1], zones, inches)
         return figure_bytes(figure, file_format, options.dots_per_inch)

@@ -9,7 +9,8 @@ from landclass.maps.codes import NODATA, STEPS
 from landclass.maps.kinds import frequency_ramp
 from landclass.maps.map import Map
 from landclass.maps.styles.colours import as_hex, as_rgb
-from landclass.model.classes import CHANGE_CLASSES, FLOOD_CLASSES
+from landclass.maps.transitions import legend_colours
+from landclass.model.classes import FLOOD_CLASSES
 from landclass.reports.overview import MASKED, thinned
 
 
@@ -49,7 +50,9 @@ def layer_of_classes(source: Any, codes: np.ndarray) -> Layer:
     tags = source.tags
     names, rgb = ["not seen", *tags.classes], [MASKED, *tags.colours()[1:]]
     # Land, and ground that did not change, let the scene show through.
-    shown = [code for code in range(len(names)) if code != 1 or not tags.is_comparison]
-    colours = [[*colour, 255 * (code in shown)] for code, colour in enumerate(rgb)]
-    name = {FLOOD_CLASSES: "Flood", CHANGE_CLASSES: "Change"}.get(tags.classes, tags.scene)
-    return Layer(name, codes, names, colours, [(names[code], as_hex(rgb[code])) for code in [*shown[1:], 0]])
+    clear = range(1, len(tags.cover_classes or ()) + 1) if tags.cover_classes else [1] * tags.is_comparison
+    colours = [[*colour, 255 * (code not in clear)] for code, colour in enumerate(rgb)]
+    keys = {names[code]: rgb[code] for code in range(1, len(names)) if code not in clear}
+    keys = legend_colours(tags.cover_classes or (), list(keys), list(keys.values())) | {names[0]: MASKED}
+    name = "Flood" if tags.classes == FLOOD_CLASSES else "Change" if tags.is_comparison else tags.scene
+    return Layer(name, codes, names, colours, [(label, as_hex(colour)) for label, colour in keys.items()])

@@ -4,10 +4,20 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from landclass.accuracy.results import Assessment
-from landclass.maps.caveats import NO_CLOUD_MASK
-from landclass.maps.provenance import CORRECTED, NETWORK, fact_of, facts_of, scene_count, span_of
-from landclass.maps.tags import Tags
+from landclass.maps.caveats import NO_CLOUD_MASK, UNLIKE_TRAINING
+from landclass.maps.provenance import (
+    CORRECTED,
+    LABELS,
+    NETWORK,
+    RASTER,
+    fact_of,
+    facts_of,
+    scene_count,
+    span_of,
+)
+from landclass.maps.tags import Tags, parse_tidying
 from landclass.model.classes import FLOOD_CLASSES
+from landclass.model.file import ModelFile
 from landclass.model.trained import Model, model_file_of
 from landclass.timeseries.options import SeriesOptions
 from landclass.version import __version__
@@ -31,6 +41,7 @@ MASKS = {
     "own": "A mask raster excluded further ground.",
     "terrain": "An elevation model was used to mask cast shadow and to lower the odds of water on slopes.",
 }
+TRAINED_ON = {LABELS: "labelled features", RASTER: "a raster of classes"}
 RULES = {
     "mean": "averaging their scores",
     "confident": "taking the most confident",
@@ -52,7 +63,8 @@ def _data(tags: Tags, metres: float) -> Iterator[str]:
     """Yields the sentences on what was mapped, from which scenes and bands, and when."""
     count = scene_count(tags)
     days = span_of([tags])
-    what = tags.classes[1] if len(tags.classes) == 2 else "water" if tags.is_comparison else "land cover"
+    of_water = tags.is_comparison and not tags.cover_classes
+    what = tags.classes[1] if len(tags.classes) == 2 else "water" if of_water else "land cover"
     scenes = ("one scene" if count == 1 else f"{count:,} scenes") if tags.made else tags.scene
     sentence = f"We mapped {what} at {metres:.0f} m with landclass, in {scenes}"
     if products := facts_of(tags, "product"):
@@ -86,6 +98,25 @@ def _masks(tags: Tags) -> Iterator[str]:
         yield f"Cloud and shadow were widened by {buffer} pixels."
 
 
+def _training(file: ModelFile) -> Iterator[str]:
+    """Yields the sentences on a model's labels, and on how it scored on those that were held out."""
+    training, pixels = file.training, len(file.samples.labels)
+    if training.from_raster:
+        yield f"The model was trained on {pixels:,} pixels from inside the patches of {training.labels}."
+    else:
+        yield (
+            f"The model was trained on {pixels:,} pixels from {training.feature_count:,} labelled features "
+            f"in {training.labels}."
+        )
+    if accuracy := training.held_out.get("accuracy"):
+        is_optimistic = any("optimistic" in note for note in training.notes)
+        proviso = ", which is optimistic, since some classes had too few features to hold whole ones out"
+        yield (
+            f"In cross-validation, it agreed with {accuracy:.1%} of the labels that were held out"
+            f"{proviso * is_optimistic}."
+        )
+
+
 def _classifier(tags: Tags, model: Model | None) -> Iterator[str]:
     """Yields the sentences on the classifier, its training, and how its scores became classes."""
     kinds = facts_of(tags, "model")
@@ -100,13 +131,12 @@ def _classifier(tags: Tags, model: Model | None) -> Iterator[str]:
             "not in the field."
         )
     elif file:
-        training = file.training
-        yield (
-            f"The model was trained on {len(file.samples.labels):,} pixels from {training.feature_count:,} "
-            f"labelled features in {training.labels}."
-        )
+        yield from _training(file)
     else:
-        yield "The model was trained on labelled features."
+        sources = [words for kind, words in TRAINED_ON.items() if kind in kinds] or [TRAINED_ON[LABELS]]
+        yield f"The model was trained on {' or '.join(sources)}."
+    if UNLIKE_TRAINING in (tags.caveats or ()):
+        yield "A scene was unlike the one that its model was trained on, so it may be mapped wrongly."
     if scene_count(tags) > 1 and (rule := RULES.get(fact_of(tags, "rule"))):
         yield f"In the mosaic, overlapping scenes were combined by {rule}."
     if len(tags.classes) == 2:
@@ -116,13 +146,37 @@ def _classifier(tags: Tags, model: Model | None) -> Iterator[str]:
         values = " or ".join(f"{float(cut):g}" for cut in cuts)
         yield f"A pixel is water where R = P(water) - P(land) exceeds {values}."
     elif not tags.is_comparison:
-        weights = _joined([f"{weight:g}" for weight in tags.weights or ()])
-        weighting = f", after weighting them by {weights}" if weights else ""
+        weighted = zip(tags.classes, tags.weights or (), strict=False)
+        weights = _joined([f"{name} by {weight:g}" for name, weight in weighted if weight != 1])
+        weighting = f", after weighting {weights}" if weights else ""
         yield f"A pixel has the likeliest of {len(tags.classes)} classes{weighting}."
     if count := fact_of(tags, "own thresholds"):
         yield f"{count} of the scenes had thresholds of their own."
-    if tags.min_area:
-        yield f"Patches under {tags.min_area:g} ha were merged into their neighbours."
+
+
+def _tidying(steps: Sequence[tuple[str, float]], place: str = "") -> Iterator[str]:
+    """Yields a sentence on each step that tidied the classes, in order. `place` says of which map."""
+    for number, (option, value) in enumerate(steps):
+        were = "were then" if number else "were"
+        if option == "smooth":
+            side = 2 * int(value) + 1
+            yield f"The classes{place} {were} smoothed by a majority filter of {side} by {side} pixels."
+        else:
+            yield f"Patches under {value:g} ha{place} {were} merged into their neighbours."
+
+
+def _cover_change(tags: Tags, margin: float) -> Iterator[str]:
+    """Yields the sentences on how a change of land cover was found."""
+    names = {moment: fact_of(tags, moment) for moment in ("before", "after")}
+    for moment, name in names.items():
+        yield from _tidying(parse_tidying(facts_of(tags, f"{moment} tidying")), f" of {name}")
+    yield from (f"The map {name} was made elsewhere." for name in facts_of(tags, "outside"))
+    yield f"The classes of {names['before']} and {names['after']} were compared pixel by pixel."
+    if margin:
+        yield (
+            f"A change was called doubtful where either date's class led by less than {margin:g} in "
+            "probability, or where a boundary had moved by one pixel. The areas include it."
+        )
 
 
 def _comparison(tags: Tags) -> Iterator[str]:
@@ -132,6 +186,9 @@ def _comparison(tags: Tags) -> Iterator[str]:
     margin = float(text)
     before = fact_of(tags, "before")
     after = fact_of(tags, "after")
+    if tags.cover_classes:
+        yield from _cover_change(tags, margin)
+        return
     if tags.classes == FLOOD_CLASSES:
         yield f"Flood is the water of {after} that is not normal. Normal water is {fact_of(tags, 'normal')}."
     else:
@@ -159,6 +216,12 @@ def _accuracy(result: Assessment | None) -> Iterator[str]:
     """Yields the sentences on the map's accuracy, or says that it was not assessed."""
     if not result or result.accuracy is None:
         yield "The accuracy was not assessed against an independent reference."
+        return
+    if result.trained_on_reference:
+        yield (
+            "The reference took part in making the map, so the accuracy was not assessed against an "
+            "independent one."
+        )
         return
     spread = getattr(result, "accuracy_95", None)
     text = f"Against {result.samples:,} reference samples, the overall accuracy was {result.accuracy:.1%}"
@@ -192,7 +255,10 @@ def write_methods(
     `lines` and `zones` say whether it has those, and `measuring` how the series was made.
     """
     sentences = [*_data(tags, metres), *_masks(tags), *_classifier(tags, model)]
+    if not scene_count(tags):  # a change between two maps that were made elsewhere
+        sentences = []
     sentences += [text for layer in (tags, *layers) if layer.is_comparison for text in _comparison(layer)]
+    sentences += _tidying(tags.tidying_steps, " of the change" * bool(tags.cover_classes))
     sentences += _series(measuring) if series else ()
     if lines:
         sentences.append("Waterlines are contours of R.")

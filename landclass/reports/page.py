@@ -24,6 +24,7 @@ from landclass.maps.tally import COUNTED, class_areas, tally_map
 from landclass.maps.view import thinned_grid
 from landclass.model.classes import FLOOD_CLASSES
 from landclass.model.trained import Model
+from landclass.options import flag_of
 from landclass.remote.retries import without_secrets
 from landclass.reports import answer, tables
 from landclass.reports.drawings import Drawings, as_svg
@@ -110,11 +111,13 @@ def _command(overview: Overview, output: Path) -> dict[str, str]:
         else without_secrets(overview.r_path)
     )
     source = f"./{source}" if source.startswith("-") else source
-    sieve = f" --min-area {overview.tags.min_area:g}" if overview.tags.min_area else ""
+    tidying = "".join(
+        f" {flag_of(option)} {value:g}" for option, value in dict(overview.tags.tidying_steps).items()
+    )
     target = source.removesuffix(".tif").removesuffix("_R") + "_recalibrated.tif"
     return {
         "head": f"landclass recalibrate {shell_word(source)} --threshold ",
-        "tail": f"{sieve} -o {shell_word(target)} --overwrite",
+        "tail": f"{tidying} -o {shell_word(target)} --overwrite",
     }
 
 
@@ -271,7 +274,7 @@ def write_report(output: Path, overview: Overview, contents: Contents) -> None:
         bars=_bars(overview),
         warnings=list(contents.warnings),
         background=_backdrop(overview),
-        areas=tables.areas(class_areas(tags.classes, overview.tally)),
+        areas=tables.areas(class_areas(tags, overview.tally)),
         zone_areas=contents.zone_areas is not None and tables.zone_summary(contents.zone_areas),
         extra=contents.extra,
         training=model and tables.training(model),

@@ -9,7 +9,7 @@ from landclass.model.classes import CHANGE_CLASSES, FLOOD_CLASSES
 
 if TYPE_CHECKING:
     from landclass.accuracy.results import Assessment, Scores, ThresholdChoice
-    from landclass.maps.summary import ChangeSummary, ClassArea
+    from landclass.maps.summary import ChangeSummary, ClassArea, Transition
     from landclass.model.trained import Model
 
 
@@ -46,7 +46,7 @@ def areas(classes: list["ClassArea"]) -> Table:
             _percent(row.area_km2 / total),
             *([] if row.expected_km2 is None else [f"{row.expected_km2:,.3f}"]),
         )
-        for row in classes
+        for row in sorted(classes, key=lambda row: row.code)
     ]
     return Table("", ("class", "code", "pixels", "km2", "share", "expected km2")[: len(rows[0])], rows)
 
@@ -110,7 +110,8 @@ def zone_summary(table: Any) -> Table:
     columns = {}
     for n in shown:
         columns[classes[n]] = hectares[:, n]
-        if classes[n] in ("flood", "gained", "lost") and table["doubtful_ha"].notna().any():
+        is_water_change = classes[n] in ("flood", "gained", "lost") and table["doubtful_ha"].notna().any()
+        if is_water_change or (not skip_first and (doubtful[:, n] > 0).any()):
             columns[f"{classes[n]}, doubtful"] = doubtful[:, n]
     zones = table.iloc[:: len(classes)]
     rows = [
@@ -123,13 +124,43 @@ def zone_summary(table: Any) -> Table:
     return Table("Hectares by zone", ("zone", *columns, "seen"), [rows[n] for n in order])
 
 
-def change(summary: "ChangeSummary") -> Table:
-    """Returns the table of a change's or a flood's areas."""
+def _transitions(summary: "ChangeSummary", transitions: Sequence["Transition"]) -> list[Table]:
+    """Returns the hectares that went from each class to each, and how much changed in all."""
+    names = list(dict.fromkeys(row.from_class for row in transitions))
+    hectares = [[row.area_ha for row in transitions if row.from_class == name] for name in names]
+    hectares.append([sum(column) for column in zip(*hectares, strict=True)])
+    rows = [
+        (name, *(f"{area:,.1f}" for area in (*areas, sum(areas))))
+        for name, areas in zip([*names, "all"], hectares, strict=True)
+    ]
+    changed = sum(row.area_ha for row in transitions if row.from_class != row.to_class)
+    doubtful = 100 * summary.doubtful_km2
+    facts = [
+        ("Changed", f"{changed:,.1f} ha, or {changed / sum(hectares[-1]):.1%} of what both dates saw"),
+        ("Doubtful", f"{doubtful:,.1f} ha, or {doubtful / (changed or 1):.1%} of that change"),
+        ("Unseen", f"{100 * summary.unseen_km2:,.1f} ha"),
+    ]
+    title = f"{summary.scene[0].upper()}{summary.scene[1:]}, in hectares"
+    return [Table(title, ("from \\ to", *names, "all"), rows), Table("", (), facts)]
+
+
+def change(summary: "ChangeSummary") -> list[Table]:
+    """Returns the tables of a change's or a flood's areas."""
+    if summary.transitions:
+        return _transitions(summary, summary.transitions)
     rows = [(area.name, str(area.code), f"{area.area_km2:,.3f}") for area in summary.classes]
     rows.append(("unseen", "0", f"{summary.unseen_km2:,.3f}"))
     same = "unchanged" if len(summary.classes) == 3 else "land or normal water"
     rows.append((f"doubtful, and counted as {same}", "-", f"{summary.doubtful_km2:,.3f}"))
-    return Table(summary.scene[0].upper() + summary.scene[1:], ("class", "code", "km2"), rows)
+    return [Table(summary.scene[0].upper() + summary.scene[1:], ("class", "code", "km2"), rows)]
+
+
+def _held_out_confusion(classes: Sequence[str], counts: Sequence[Sequence[int]]) -> Table:
+    """Returns the confusion matrix of cross-validation, with the share of each label that was found."""
+    rows = [(name, *(f"{count:,}" for count in row)) for name, row in zip(classes, counts, strict=False)]
+    found = [f"{column[n] / sum(column):.0%}" for n, column in enumerate(zip(*counts, strict=True))]
+    title = "Samples that were kept out of training (rows: map, columns: labels)"
+    return Table(title, ("map \\ label", *classes), [*rows, ("mapped right", *found)] if rows else [])
 
 
 def training(model: "Model", most_features: int | None = None) -> list[Table]:
@@ -193,14 +224,16 @@ def training(model: "Model", most_features: int | None = None) -> list[Table]:
         facts.append(("Cloud mask", "masks the cloud that no quality band has flagged"))
     facts += [("Note", note) for note in record.notes]
 
-    classes = [(name, str(n + 1), f"{file.sample_counts[n]:,}") for n, name in enumerate(file.classes)]
+    codes = file.kept_codes or range(1, len(file.classes) + 1)
+    classes = [(name, str(codes[n]), f"{file.sample_counts[n]:,}") for n, name in enumerate(file.classes)]
     shown = sorted(range(len(record.features)), key=lambda row: not record.features[row].note)[:most_features]
     columns = ("number", "label", "pixels", "masked", "contested", "kept", "note")
     features = [[str(getattr(record.features[row], column)) for column in columns] for row in sorted(shown)]
     part = f" ({len(shown)} of {record.feature_count:,})" if len(shown) < record.feature_count else ""
     tables = [
         Table(f"Label audit{part}", ("feature", *columns[1:]), features),
-        Table("", ("class", "code", "samples"), classes),
+        Table("", ("class", "code", "samples"), sorted(classes, key=lambda row: int(row[1]))),
+        _held_out_confusion(file.classes, record.confusion),
     ]
     return [*(table for table in tables if table.rows), Table("", (), facts)]
 

@@ -41,20 +41,27 @@ def shortest_decimals(values: np.ndarray) -> Any:
     return result.tolist()
 
 
+def held_out_confusion(validation: Validation, labels: np.ndarray) -> np.ndarray:
+    """Returns the counts of the samples that cross-validation scored, by (mapped class, label)."""
+    probabilities = validation.probabilities
+    return confusion(probabilities.argmax(axis=1), labels[validation.rows], probabilities.shape[1])
+
+
 def held_out_scores(validation: Validation, labels: np.ndarray, classes: Sequence[str]) -> dict[str, float]:
     """Returns the cross-validated accuracy and uncertainty coefficient, with a warning if they are poor."""
-    matrix = confusion(validation.probabilities.argmax(axis=1), labels[validation.rows], len(classes))
+    matrix = held_out_confusion(validation, labels)
     recall = matrix.diagonal() / matrix.sum(axis=0)
     # Large classes are thinned for scoring; this gives them their weight back.
     matrix = matrix / matrix.sum(axis=0) * np.bincount(labels)
     accuracy = float(matrix.trace() / matrix.sum())
     uncertainty = float(uncertainty_coefficient(matrix))
     if accuracy < POOR_ACCURACY or uncertainty < POOR_UNCERTAINTY or recall.min() < POOR_RECALL:
-        weakest = listing((f"{classes[c]} {recall[c]:.0%}" for c in np.argsort(recall)), 3)
+        weakest = recall.argmin()
         warn(
             f"Accuracy on labels that were kept out of training is poor: {accuracy:.1%}, uncertainty "
-            f"coefficient {uncertainty:.2f}; share found of {weakest}. Check the labels, draw more, or "
-            "merge classes that look alike."
+            f"coefficient {uncertainty:.2f}. The weakest class is {classes[weakest]}, of which "
+            f"{recall[weakest]:.0%} was mapped right. Check the labels, draw more, or merge classes that "
+            "look alike."
         )
     return {"accuracy": round(accuracy, 5), "uncertainty_coefficient": round(uncertainty, 5)}
 

@@ -17,7 +17,7 @@ from landclass.io.vectors import name_of, read_vector
 from landclass.model.classes import WATER
 from landclass.options import warn_unused
 from landclass.text import normalise_label
-from landclass.training.label_paths import has_layers, label_sources
+from landclass.training.label_paths import has_layers, is_label_raster, label_sources
 from landclass.training.labels import (
     DATE_LIKE,
     NAME_LIKE,
@@ -41,6 +41,12 @@ def read_label_files(
 ) -> Labels:
     """Reads a path, a glob, a table or a list of them. Files may differ in CRS, format and field."""
     sources = label_sources(labels)
+    if rasters := [source for source in sources if is_label_raster(source)]:
+        name = rasters[0] if isinstance(rasters[0], str) else "a Dataset"
+        raise InputError(
+            f"Corrections are polygons, lines or points, and {name} is a raster. To learn from a raster of "
+            "classes, give it as --labels to 'landclass train'."
+        )
     names = _short_names(sources)
     if len(sources) == 1:
         name = name_of(sources[0])

@@ -32,6 +32,15 @@ def is_label_file(path: str) -> bool:
     return name.endswith(VECTOR_SUFFIXES)
 
 
+def is_label_raster(source: Any) -> bool:
+    """Returns True for labels that are a raster's path, or a map as a Dataset."""
+    from landclass.scenes.naming import RASTER_SUFFIXES
+
+    if not isinstance(source, str):
+        return hasattr(source, "dims")
+    return source.partition("?")[0].lower().endswith((*RASTER_SUFFIXES, ".gtif", ".asc"))
+
+
 def has_layers(source: Any) -> bool:
     """Returns False for a table in memory, and for the formats that hold a single table without a name."""
     single = (".csv", ".tsv", ".txt", ".parquet", ".geoparquet", ".geojson", ".json")

@@ -52,6 +52,10 @@ class CorrectionOptions(LabelOptions):
 class TrainOptions(LabelOptions):
     """How to train a model on labels."""
 
+    codes: str | Mapping[Any, str] | None = option(
+        None, "Name the labels, as in 10=forest,80=water. Labels of one name become one class.", "PAIRS"
+    )
+    keep_codes: bool = option(False, "Store whole-number labels, from 1 to 255, as the maps' pixel values.")
     priors: str | Mapping[str, float] | None = option(
         None, "equal, or weights as in water=1,other=9. Default: shares of the samples.", "WEIGHTS"
     )
@@ -75,6 +79,8 @@ class TrainOptions(LabelOptions):
             raise InputError("--max-samples must be at least 2, and --seed must not be negative.")
         if self.continuous and (self.positive is not None or self.priors):
             raise InputError("A continuous field has no classes. Leave out --positive and --priors.")
+        if self.continuous and (self.codes or self.keep_codes):
+            raise InputError("A continuous field has no classes. Leave out --codes and --keep-codes.")
         if self.ranges is not None and not self.continuous:
             raise InputError("--ranges applies to a numeric field. Add --continuous.")
         _ = self.settings  # which checks them

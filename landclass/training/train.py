@@ -28,10 +28,19 @@ from landclass.scenes.options import SceneOptions
 from landclass.scenes.pixel_sample import infer_units, random_pixels
 from landclass.scenes.scene import LEVEL_NAMES, REFLECTANCE, UNSCALED, Scene
 from landclass.text import normalise_label, parse_weights
-from landclass.training.assemble import MAX_AUDITED_FEATURES, MAX_SIGNATURES, assemble, held_out_scores
+from landclass.training import from_raster
+from landclass.training.assemble import (
+    MAX_AUDITED_FEATURES,
+    MAX_SIGNATURES,
+    assemble,
+    held_out_confusion,
+    held_out_scores,
+)
+from landclass.training.class_codes import Numbers, kept_codes, named_and_numbered, renumbering_notes
 from landclass.training.from_labels import learn_mixed_pixels
 from landclass.training.label_files import read_label_files
 from landclass.training.labels import Labels, arrange_classes
+from landclass.training.landmarks import landmarks_of
 from landclass.training.options import TrainOptions
 from landclass.training.samples import Samples, collect_samples
 
@@ -50,13 +59,16 @@ NEAR_SPREADS = 0.75
 def train_model(
     sources: Sequence[Any], features: Any, options: TrainOptions, reading: SceneOptions
 ) -> tuple[Model, Any]:
-    """Returns the model, and a GeoDataFrame of every feature with its audit."""
+    """Returns the model, and a GeoDataFrame of every feature with its audit.
+
+    `features` are vector labels, or a `LabelRaster`.
+    """
     options.warn_of_unused()
-    labels = read_label_files(features, options, numeric=options.continuous)
-    notes = list[str]()
-    if not options.continuous:
-        labels, notes = arrange_classes(labels, options.positive)
+    raster = features if isinstance(features, from_raster.LabelRaster) else None
     scenes = _open_scenes(sources, replace(reading, has_cloud_mask=True))
+    labels, numbers, notes = _read_labels(features, scenes, options)
+    keeps_codes = options.keep_codes or (raster and raster.keeps_codes)
+    codes = kept_codes(numbers, labels) if keeps_codes else None
     rng = np.random.default_rng(options.seed)
     for scene in scenes:
         warn_of_sunless_dem(scene, f"the samples from {scene.name}", "only shadows are kept out of them")
@@ -76,7 +88,10 @@ def train_model(
         options.seed,
         numeric=options.continuous,
     )
-    report_unused_features(samples.audit, labels, " Raise --max-samples to use them all.")
+    if raster:
+        samples = from_raster.clear_samples(samples, raster)
+    else:
+        report_unused_features(samples.audit, labels, " Raise --max-samples to use them all.")
     if unsampled := [scene.name for number, scene in enumerate(scenes) if number not in samples.places[:, 0]]:
         warn(
             f"No labelled pixel came from {listing(unsampled, 4)}. "
@@ -84,7 +99,8 @@ def train_model(
         )
     for scene, pixels in zip(scenes, unlabelled, strict=True):
         check_pixels(scene, pixels)
-    cloud_mask = cloud_mask and _exempt_labelled_ground(cloud_mask, samples, labels)
+    if not raster:
+        cloud_mask = cloud_mask and _exempt_labelled_ground(cloud_mask, samples, labels)
     scenes = [scene.with_cloud_mask(cloud_mask) for scene in scenes]
     fields: dict[str, Any] = {
         "bands": list(scenes[0].bands),
@@ -94,7 +110,7 @@ def train_model(
         "method": options.settings.method,
     }
     fitting = {"groups": samples.groups, "unlabelled": np.concatenate(unlabelled).astype(float)}
-    mixture = None
+    mixture, confusion = None, []
     spectra = samples.values.astype(float)
     audit = samples.audit
     logging.getLogger("landclass").info("Tuning and fitting on %s samples.", f"{len(spectra):,}")
@@ -125,18 +141,30 @@ def train_model(
             warn_unused("plain", "only a model of two classes learns mixed pixels")
         # The first map needs borders for its speed, whatever the final model has.
         settings = replace(options.settings, method="borders") if mixing else options.settings
-        fit = fit_classes(
-            spectra, class_indices, settings, rng, priors=_priors(options.priors, labels), **fitting
-        )
+        priors = _priors(options.priors, labels)
+        if raster and priors is None:
+            priors = from_raster.area_priors(labels, samples)
+        fit = fit_classes(spectra, class_indices, settings, rng, priors=priors, **fitting)
         assert fit.validation
         held_out = held_out_scores(fit.validation, class_indices, labels.classes)
-        audit = _flag_mislabelled(fit.validation, samples, labels)
+        confusion = held_out_confusion(fit.validation, class_indices).astype(int).tolist()
+        if raster:
+            notes.append(from_raster.NOTE)
+        else:
+            audit = _flag_mislabelled(fit.validation, samples, labels)
         if split := [labels.classes[c] for c in fit.validation.split_classes]:
+            kind, advice = ("patches", "") if raster else ("features", " Draw more.")
             notes.append(
-                f"With under three features of {listing(split)}, each was tested against parts of itself, "
-                "so the scores are optimistic. Draw more."
+                f"With under three {kind} of {listing(split)}, each was tested against parts of itself, "
+                f"so the scores are optimistic.{advice}"
             )
         fields["classes"] = labels.classes
+        if codes:
+            fields["kept_codes"] = [codes[name] for name in labels.classes]
+        elif options.positive is None:
+            notes += renumbering_notes(numbers, labels.classes)
+        if landmarks := landmarks_of(scenes, fit, labels.classes, options.seed):
+            fields["landmarks"] = landmarks
         if mixing:
             fit, mixture = learn_mixed_pixels(fit, scenes, samples, class_indices, options.settings, rng)
 
@@ -153,7 +181,16 @@ def train_model(
         "signatures": labels.signatures()[:MAX_SIGNATURES],
         "held_out": held_out,
         "notes": notes,
+        "confusion": confusion,
     }
+    if raster:
+        # Its patches are too many to list, and no one drew them.
+        training |= {
+            "from_raster": True,
+            "field": None,
+            "features": [],
+            "signatures": raster.signatures[:MAX_SIGNATURES],
+        }
     rows = [feature.model_dump() for feature in audit]
     layer = geopandas.GeoDataFrame(rows, geometry=labels.frame.geometry.to_numpy(), crs=labels.frame.crs)
     if labels.files:
@@ -161,6 +198,23 @@ def train_model(
     return assemble(
         fit, samples.values, class_indices, training, mixture, cloud_mask, scenes[0].layout, **fields
     ), layer
+
+
+def _read_labels(
+    features: Any, scenes: Sequence[Scene], options: TrainOptions
+) -> tuple[Labels, Numbers, list[str]]:
+    """Returns the labels as the model's classes, the numbers that those had, and notes for the user."""
+    if options.continuous:
+        return read_label_files(features, options, numeric=True), {}, []
+    names: Any = options.codes
+    if isinstance(features, from_raster.LabelRaster):
+        given = from_raster.patches_as_labels(features, scenes, options.max_samples, options.seed)
+        names = from_raster.names_in_use(features, given)
+    else:
+        given = read_label_files(features, options)
+    labels, numbers = named_and_numbered(given, names, options)
+    labels, notes = arrange_classes(labels, options.positive)
+    return labels, numbers, notes
 
 
 def _exempt_labelled_ground(cloud_mask: CloudMask, samples: Samples, labels: Labels) -> CloudMask:

@@ -96,7 +96,7 @@ def measure_areas(
     seen, zone_areas = class_areas.sum(axis=1, keepdims=True), area_by_code.sum(axis=1) + zones.beyond
     # Two classes have the probabilities (1 - R) / 2 and (1 + R) / 2.
     expected = (seen + score_sums[:, :1] * [-1, 1]) / 2 if len(classes) == 2 else score_sums
-    km2 = class_areas.ravel() / 1e6
+    km2, kept_codes = class_areas.ravel() / 1e6, source.tags.kept_codes
     doubtful_km2 = doubtful_by_code[:, 1:].ravel() / 1e6 if rasters.doubtful else np.nan
     return pandas.DataFrame(
         {
@@ -112,6 +112,7 @@ def measure_areas(
             "zone_km2": np.repeat(zone_areas / 1e6, len(classes)).round(8),
             "doubtful_km2": np.round(doubtful_km2, 8),
             "doubtful_ha": np.round(doubtful_km2 * 100, 6),
+            **({"code": list(kept_codes) * len(zones.names)} if kept_codes else {}),
         }
     )
 

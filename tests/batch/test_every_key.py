@@ -37,7 +37,13 @@ VALUES = {
         **{"scenes": '"scenes/*0501*"', "exclude": '"*0501*"', "aoi": '"few.gpkg"', "max_cloud": 5},
         **{"start": "2020-06-01", "end": "2020-06-01", "model": '"cover.json"', "output": '"elsewhere"'},
         **{"threshold": -0.9, "thresholds": f"{{ {NAME.format(5)} = -0.9 }}", "report": "true"},
-        **{"title": '"Lake"', "min_area": 200, "compress": '"lzw"', "colours": '{ water = "teal" }'},
+        **{
+            "title": '"Lake"',
+            "smooth": 20,
+            "min_area": 200,
+            "compress": '"lzw"',
+            "colours": '{ water = "teal" }',
+        },
         **dict.fromkeys(("cog", "probabilities", "novelty"), "true"),
     },
     "stac": {
@@ -54,6 +60,7 @@ VALUES = {
         **LABEL_KEYS,
         **{"labels": '"few.gpkg"', "scenes": '"scenes/*0601*"', "audit": "true", "priors": '"equal"'},
         **{"continuous": "true", "ranges": 3, "max_samples": 50, "seed": 1, "method": '"direct"'},
+        **{"codes": '"soil=forest"', "keep_codes": "true"},
         **{"plain": "true", "metric": '"euclidean"', "wc": 7, "k": 30, "borders": 12},
     },
     "corrections": LABEL_KEYS | {"labels": '"few.gpkg"'},

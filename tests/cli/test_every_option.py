@@ -86,6 +86,7 @@ VALUES = {
     "--scene": "scene",
     "--seed": "1",
     "--series": "series.csv",
+    "--smooth": "2",
     "--stack": "dates/*_R.tif",
     "--sun": "100,10",
     "--threshold": "0.7",
@@ -121,6 +122,7 @@ CASES = [
     "flood dates/4_R.tif --normal percent.tif -o out",
     "series dates/*_R.tif -o out/s.csv",
     "change dates/0_R.tif dates/4_R.tif -o out",
+    "change cover/a_class.tif cover/b_class.tif -o out",
     "waterline dates/0_R.tif -o out/l.geojson",
     "run run.toml -o out",
     "info scene",
@@ -182,6 +184,12 @@ def write_maps(folder):
         write_map(folder / f"dates/{number}_R.tif", stored, date=f"2020-0{number + 1}-01")
         if number < 2:
             write_map(folder / ("maps", "other")[number] / "a_R.tif", stored)
+    for number, name in enumerate("ab"):
+        classes = 1 + (columns + 5 * number) // 30
+        classes[15:17, 74:76] = 3 - 2 * number  # a speck, to tidy
+        cover = {"classes": ("forest", "soil", "water"), "threshold": None}
+        write_map(folder / f"cover/{name}_class.tif", classes, kind="class", **cover)
+        write_map(folder / f"cover/{name}_R.tif", np.full((60, 80), 9000), **cover)
     landclass.recalibrate(folder / "maps/a_R.tif", 0, output=folder / "maps/a_class.tif")
     landclass.change(folder / "dates/0_R.tif", folder / "dates/4_R.tif", folder / "change")
     landclass.series(folder / "dates/*_R.tif", folder / "series.csv", zones=folder / "zones.geojson")

@@ -12,7 +12,7 @@ from tests.builders import lake_labels, write_map, write_raster
 WET = np.indices((12, 12))[1] < 5
 # Values that are never a raster of one meaning, by their metavar. A scene has many bands by nature.
 NO_RASTER = {"N", "X", "R", "HA", "MM", "NAME", "TEXT", "CLASS", "CRS", "BAND", "PAIRS", "WEIGHTS", "A,B"}
-NO_RASTER |= {"PERCENT", "METRES", "YYYY-MM-DD", "AZIMUTH,ELEVATION", "ADDRESS", "CONFIG", "SCENE"}
+NO_RASTER |= {"PERCENT", "PIXELS", "METRES", "YYYY-MM-DD", "AZIMUTH,ELEVATION", "ADDRESS", "CONFIG", "SCENE"}
 # Files that are written; what `info` describes, which may be anything; and two tested with the scenes.
 NOT_TESTED_HERE = {"output", "audit", "path", "mask", "dem"}
 # A command that works, as the value of each argument. A name in capitals stands for a file.

@@ -30,8 +30,9 @@ def _aux_xml(raster: Raster, wkt: str) -> str:
         _element(root, "SRS", wkt)
     if raster.categories:
         names = _element(_element(root, "PAMRasterBand", band=1), "CategoryNames")
-        for name in raster.categories:
-            _element(names, "Category", name)
+        by_value = dict(zip(raster.pixel_values, raster.categories, strict=True))
+        for value in range(max(by_value) + 1):
+            _element(names, "Category", by_value.get(value, ""))
     return _as_xml(root) if len(root) else ""
 
 
@@ -40,7 +41,9 @@ _RENDERER = {"band": 1, "opacity": 1, "alphaBand": -1}
 
 def _add_palette(pipe: Element, raster: Raster) -> None:
     palette = _element(_element(pipe, "rasterrenderer", "", type="paletted", **_RENDERER), "colorPalette")
-    for code, (name, colour) in enumerate(zip(raster.categories[1:], raster.colours[1:], strict=True), 1):
+    for code, name, colour in sorted(
+        zip(raster.pixel_values, raster.categories, raster.colours, strict=True)
+    )[1:]:
         _element(palette, "paletteEntry", value=code, color=as_hex(colour), alpha=255, label=name)
 
 
