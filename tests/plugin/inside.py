@@ -80,7 +80,8 @@ def as_parameter(value):
 def describe(layer):
     if isinstance(layer, core.QgsVectorLayer):
         drawn = layer.renderer() and layer.renderer().type()
-        return {"features": layer.featureCount(), "fields": layer.fields().names(), "renderer": drawn}
+        label = {"label": layer.labeling().settings().fieldName} if layer.labeling() else {}
+        return {"features": layer.featureCount(), "fields": layer.fields().names(), "renderer": drawn} | label
     legend = {label: colour.name() for label, colour in layer.renderer().legendSymbologyItems()}
     return {"renderer": layer.renderer().type(), "legend": legend}
 
@@ -94,7 +95,8 @@ def run(name, parameters, cancel=False):
     parameters = {key: as_parameter(value) for key, value in parameters.items()}
     before = set(project.mapLayers())
     algorithm = core.QgsApplication.processingRegistry().createAlgorithmById(f"landclass:{name}")
-    assert algorithm.checkParameterValues(parameters, context) == (True, "")
+    is_valid, problem = algorithm.checkParameterValues(parameters, context)
+    assert is_valid, problem
     task = core.QgsProcessingAlgRunnerTask(algorithm, parameters, context, log)
     task.executed.connect(lambda *outcome: ended.extend(outcome))
     if cancel:
@@ -159,6 +161,18 @@ def use_panel(r_path, other_path, threshold):
     assert utils.unloadPlugin(PLUGIN)
     seen["left"] = bool(core.QgsApplication.processingRegistry().providerById("landclass"))
     return seen | {"after": describe(r), "layers": [layer.name() for layer in project.mapLayers().values()]}
+
+
+def use_cover_panel(class_path, name):
+    panel = utils.plugins[PLUGIN].panel
+    core.QgsProject.instance().addMapLayer(core.QgsRasterLayer(class_path))
+    panel.classes.setCurrentText(name)
+    wait_for(lambda: "km²" in panel.area.text())
+    opened = []
+    panel._open_form = lambda *form: opened.append(form)
+    panel.buttons["Hectares by district…"].click()
+    shown = [text for text, button in panel.buttons.items() if button.isEnabled() and not button.isHidden()]
+    return {"area": panel.area.text(), "buttons": shown, "form's class": opened[0][1]["CLASS"]}
 
 
 def open_forms():

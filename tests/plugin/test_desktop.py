@@ -82,7 +82,7 @@ def test_from_a_download_to_hectares_by_district(desktop, tmp_path):
     )
     assert not seen["errors"], "\n".join(seen["errors"])
 
-    assert len(seen["out of view"]) == 13 and not any(seen["out of view"].values()), seen["out of view"]
+    assert len(seen["out of view"]) == 14 and not any(seen["out of view"].values()), seen["out of view"]
     assert seen["opens on"] == ""
     kinds = [("Classes at R > 0", False), ("Water (R)", True), ("False colour", True)]
     assert seen["layers"][:-1] == [[f"{kind}, 2020-06-01, {L8}", shown] for kind, shown in kinds]

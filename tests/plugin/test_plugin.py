@@ -168,7 +168,7 @@ def test_the_panel_shows_what_it_then_writes(qgis, tmp_path, scene, model, cli):
 
 def test_the_forms_open_and_set_no_number_of_their_own(qgis):
     names = ("train", "classify", "recalibrate", "assess", "series", "run")
-    names += ("areas", "flood", "change", "waterline", "polygons", "report")
+    names += ("areas", "flood", "change", "waterline", "polygons", "report", "sample")
     assert qgis("open_forms") == {"numbers": {name: {} for name in names}, "imports_landclass": False}
 
 
@@ -196,3 +196,45 @@ def test_a_run_with_a_failed_scene_loads_what_was_made(qgis, tmp_path, scene, mo
     assert some["loaded"].keys() == {"mosaic_class", "mosaic_R"}
     assert "1 of 2 scenes failed" in some["errors"][0] and 'exclude = ["broken"]' in some["errors"][0]
     assert not none["succeeded"] and "1 of 1 scenes failed" in none["errors"][0]
+
+
+def test_land_cover_from_polygons_to_a_table_of_change(qgis, tmp_path, scene):
+    labels = lake_labels().replace({"water": 80, "forest": 10, "soil": 60}).astype({"class": int})
+    labels.to_file(tmp_path / "labels.gpkg")
+    features(("east", box(0, 60, 40, 80))).to_file(zones := tmp_path / "zones.gpkg")
+    cleared = lake(seed=1)
+    cleared[:, 5:15, 60:70] = cleared[:, 45:55, 60:70]
+    later = write_product(tmp_path / "later", cleared, L8.replace("2020", "2021"))
+    first, second = ({"SCENE_FILE": next(folder.glob("*MTL.txt"))} for folder in (scene, later))
+    before, after = (tmp_path / f"{name}_class.tif" for name in (L8, L8.replace("2020", "2021")))
+    numbered = {"LABELS": tmp_path / "labels.gpkg", "KEEP_CODES": True, "CODES": "10=forest,60=soil,80=water"}
+    mapping = {"LAST_MODEL": True, "SMOOTH": 1, "OUTPUT": tmp_path}
+    steps = qgis(
+        "run_each",
+        ("train", first | numbered | {"OUTPUT": tmp_path / "a.json"}),
+        ("classify", first | mapping),
+        ("train", second | {"LABELS_RASTER": before, "OUTPUT": tmp_path / "b.json"}),
+        ("classify", second | mapping),
+        ("recalibrate", {"R": after, "MIN_AREA": 1, "OUTPUT": {"load": tmp_path / "tidy.tif"}}),
+        ("change", {"BEFORE": before, "AFTER": tmp_path / "tidy.tif", "OUTPUT": tmp_path}),
+        (
+            "sample",
+            {"CLASS": tmp_path / "change_class.tif", "PER_CLASS": 2, "OUTPUT": {"load": tmp_path / "s.gpkg"}},
+        ),
+        ("polygons", {"MAP": before, "CLASS": "all", "OUTPUT": {"load": tmp_path / "p.gpkg"}}),
+        ("areas", {"MAP": before, "ZONES": zones, "CLASS": "Soil", "OUTPUT": {"load": tmp_path / "a.gpkg"}}),
+        ("areas", {"MAP": before, "ZONES": zones, "CLASS": "sand", "OUTPUT": tmp_path / "b.gpkg"}),
+    )
+    assert all(step["succeeded"] for step in steps[:-1]), [step["errors"] for step in steps]
+    assert "has no class 'sand'" in steps[-1]["errors"][-1]
+    loaded = {name: layer for step in steps for name, layer in step["loaded"].items()}
+    assert set(read(tmp_path / "tidy.tif").ravel()) == {10, 60, 80}
+    assert loaded["tidy"]["legend"]["water"] == "#1f69c4"
+    assert "forest to soil" in loaded["change_class"]["legend"] and loaded["change"]["features"] == 9
+    assert "reference" in loaded["s"]["fields"] and loaded["p"]["renderer"] == "categorizedSymbol"
+    assert '"soil_ha"' in loaded["a"]["label"] and " ha of soil" in loaded["a"]["label"]
+
+    panel = qgis("use_cover_panel", before, "soil")
+    assert panel["area"].startswith(f"Soil: {np.sum(read(before) == 60) * 9e-4:.2f} km²")
+    assert panel["buttons"] == ["Map a scene…", "Tidy…", "Change…", "Polygons…", "Hectares by district…"]
+    assert panel["form's class"] == "soil"

@@ -52,7 +52,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
 
             name = f"{self.displayName()}: {Path(self.page).name}"
             resultsList.addResult(self.icon(), name, time.localtime(), self.page)
-            feedback.pushInfo("The report is in Processing > Results Viewer.")
+            feedback.pushInfo(f"{Path(self.page).name} is in Processing > Results Viewer.")
         return {}
 
     def command(self, inputs: Inputs, options: list[str], paths: list[str]) -> program.Output:

@@ -1,10 +1,11 @@
 """The algorithms that analyse maps: areas, a flood, a change, a series, lines and figures."""
 
+import json
 from typing import Any
 
 from qgis import core
 
-from . import forms, loading
+from . import forms, loading, maps
 from .algorithm import Algorithm
 from .inputs import Inputs
 
@@ -12,9 +13,12 @@ from .inputs import Inputs
 class _ToFeatures(Algorithm):
     """An algorithm that writes one vector layer."""
 
-    def write(self, inputs: Inputs, options: list[str], paths: list[str]) -> dict[str, Any]:
+    def write(
+        self, inputs: Inputs, options: list[str], paths: list[str], shown_class: str = ""
+    ) -> dict[str, Any]:
         output = inputs.get("OutputLayer", "OUTPUT")
         self.command(inputs, [*options, f"--output={output}", "--overwrite"], paths)
+        loading.shown_classes[output] = shown_class
         loading.style_on_loading([output], inputs.context)
         return {"OUTPUT": output}
 
@@ -30,6 +34,9 @@ class Areas(_ToFeatures):
         return [
             forms.raster("MAP", "Map", "flood", "change", "class", "R"),
             *forms.zones(optional=False),
+            forms.text(
+                "CLASS", "Class to colour by", "The default is the flood or water, or else the largest."
+            ),
             forms.threshold("Leave it empty to keep the map's own classes."),
             core.QgsProcessingParameterVectorDestination("OUTPUT", "Hectares by zone"),
         ]
@@ -40,7 +47,13 @@ class Areas(_ToFeatures):
             + inputs.options("String", "FIELD")
             + inputs.options("Double", "THRESHOLD")
         )
-        return self.write(inputs, options, [inputs.raster("MAP")])
+        shown_class = inputs.get("String", "CLASS").strip() if inputs.given("CLASS") else ""
+        classes = json.loads(maps.tags_of(inputs.get("RasterLayer", "MAP")).get("CLASSES", "[]"))
+        if shown_class and classes and shown_class.casefold() not in map(str.casefold, classes):
+            raise core.QgsProcessingException(
+                f"The map has no class '{shown_class}'. Its classes are {', '.join(classes)}."
+            )
+        return self.write(inputs, options, [inputs.raster("MAP")], shown_class)
 
 
 class Waterline(_ToFeatures):
@@ -70,7 +83,7 @@ class Polygons(_ToFeatures):
     def form(self) -> list[Any]:
         return [
             forms.raster("MAP", "Class raster", "class", "flood", "change"),
-            forms.text("CLASS", "Class", "The default is water."),
+            forms.text("CLASS", "Class", "Or all. The default is water."),
             core.QgsProcessingParameterVectorDestination("OUTPUT", "Polygons"),
         ]
 
@@ -85,7 +98,7 @@ class _Comparison(Algorithm):
         return [
             forms.threshold("The default is each map's own."),
             forms.margin(),
-            forms.min_area(),
+            *forms.tidying(),
             forms.overwrite(),
             core.QgsProcessingParameterFolderDestination("OUTPUT", "Folder"),
             core.QgsProcessingOutputRasterLayer("CLASS", "Classes"),
@@ -93,9 +106,13 @@ class _Comparison(Algorithm):
 
     def compare(self, inputs: Inputs, options: list[str], paths: list[str]) -> dict[str, Any]:
         folder = inputs.get("FileOutput", "OUTPUT")
-        options += inputs.options("Double", "THRESHOLD", "MARGIN", "MIN_AREA") + inputs.switches("OVERWRITE")
+        options += inputs.options("Double", "THRESHOLD", "MARGIN") + inputs.tidying()
+        options += inputs.options("String", "CODES") + inputs.switches("OVERWRITE")
         files = self.command(inputs, [*options, f"--output={folder}", "--json"], paths).result["files"]
-        return self.load_results(inputs, {"OUTPUT": folder, "CLASS": files["class"]}, "CLASS")
+        results = {"OUTPUT": folder, "CLASS": files["class"]}
+        if "table" in files:  # a change of land cover
+            results["TABLE"], self.page = files["table"], files["figure"]
+        return self.load_results(inputs, results, "TABLE", "CLASS")
 
 
 class Flood(_Comparison):
@@ -118,27 +135,32 @@ class Flood(_Comparison):
             forms.advanced(
                 forms.number("NORMAL_MAX", "Value for always wet", "In an outside raster.", minValue=0)
             ),
-            forms.advanced(
-                forms.text("CODES", "Meaning of its values", "Of an outside map, as in 1=land,2=water.")
-            ),
+            forms.advanced(forms.codes("Of an outside map, as in 1=land,2=water.")),
             *self.shared_fields(),
         ]
 
     def work(self, inputs: Inputs) -> dict[str, Any]:
-        options = inputs.options("Double", "NORMAL_PERCENT", "NORMAL_MAX") + inputs.options("String", "CODES")
+        options = inputs.options("Double", "NORMAL_PERCENT", "NORMAL_MAX")
         return self.compare(inputs, [f"--normal={inputs.raster('NORMAL')}", *options], [inputs.raster("MAP")])
 
 
 class Change(_Comparison):
     """Map the change between two dates.
 
-    Shows where water was gained and lost. A pixel has changed only if both dates are sure of it.
+    Of two maps of water, shows where it was gained and lost. A pixel has changed only if both dates are sure
+    of it. Of two maps of land cover, shows what each class became, with a table of hectares and a figure.
     """
 
     def form(self) -> list[Any]:
-        before, after = forms.raster("BEFORE", "Earlier R raster"), forms.raster("AFTER", "Later R raster")
-        forms.offer_latest_dates(before, after)
-        return [before, after, *self.shared_fields()]
+        before, after = forms.raster("BEFORE", "Earlier map"), forms.raster("AFTER", "Later map")
+        forms.offer_latest_dates(before, after, land_cover=True)
+        return [
+            before,
+            after,
+            forms.advanced(forms.codes("Of an outside map, as in 10=forest,80=water.")),
+            *self.shared_fields(),
+            core.QgsProcessingOutputVectorLayer("TABLE", "Table of change"),
+        ]
 
     def work(self, inputs: Inputs) -> dict[str, Any]:
         return self.compare(inputs, [], [inputs.raster("BEFORE"), inputs.raster("AFTER")])

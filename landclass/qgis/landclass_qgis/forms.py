@@ -57,8 +57,17 @@ def threshold(tip: str = "Water is where R exceeds this, so a lower one gives mo
     return number("THRESHOLD", "Threshold, from -1 to 1", tip, minValue=-1, maxValue=1)
 
 
-def min_area() -> Any:
-    return number("MIN_AREA", "Smallest patch, in ha", "Smaller ones join their neighbours.", minValue=0)
+def tidying() -> list[Any]:
+    """Returns the fields that smooth a map's classes and merge its small patches."""
+    smooth = core.QgsProcessingParameterNumber("SMOOTH", "Smoothing, in pixels", optional=True, minValue=0)
+    return [
+        with_tooltip(smooth, "Each pixel takes the commonest class within this distance. Try 1 or 2."),
+        number("MIN_AREA", "Smallest patch, in ha", "Smaller ones join their neighbours.", minValue=0),
+    ]
+
+
+def codes(tip: str) -> Any:
+    return text("CODES", "Meaning of its values", tip)
 
 
 def margin() -> Any:
@@ -87,11 +96,18 @@ def raster(name: str, label: str, *kinds: str, tip: str = "", optional: bool = F
     return with_initial_value(with_tooltip(parameter, tip), next(suitable, None))
 
 
-def offer_latest_dates(earlier: Any, later: Any) -> None:
-    """Makes these two fields open with the project's two latest R rasters."""
-    r_layers = [layer for layer in maps.rasters_from_the_top() if maps.positive_class(layer)]
-    r_layers.sort(key=lambda layer: maps.tags_of(layer).get("DATE", ""), reverse=True)
-    for field, layer in zip((later, earlier), r_layers):  # noqa: B905 (QGIS may have Python 3.9)
+def offer_latest_dates(earlier: Any, later: Any, *, land_cover: bool = False) -> None:
+    """Makes these two fields open with the project's two latest R rasters, or else maps of `land_cover`."""
+    rasters = maps.rasters_from_the_top()
+    layers = [layer for layer in rasters if maps.positive_class(layer)]
+    if land_cover and len(layers) < 2:
+        # Of one scene's maps, the topmost is the one that was tidied last.
+        by_scene = {
+            maps.tags_of(layer)["SCENE"]: layer for layer in rasters[::-1] if maps.cover_classes(layer)
+        }
+        layers = list(by_scene.values()) or layers
+    layers.sort(key=lambda layer: maps.tags_of(layer).get("DATE", ""), reverse=True)
+    for field, layer in zip((later, earlier), layers):  # noqa: B905 (QGIS may have Python 3.9)
         with_initial_value(field, layer.id())
 
 

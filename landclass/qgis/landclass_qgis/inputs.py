@@ -60,6 +60,18 @@ class Inputs:
             return files
         return layers + files
 
+    def tidying(self) -> list[str]:
+        """Returns the options that smooth the classes and merge their small patches."""
+        return self.options("Int", "SMOOTH") + self.options("Double", "MIN_AREA")
+
+    def features_or_raster(self, name: str) -> list[str]:
+        """Returns the flag for labels, which the form takes as a vector layer or as NAME_RASTER."""
+        if self.given(name) and self.given(f"{name}_RASTER"):
+            raise QgsProcessingException("Choose either a layer of labels or a raster of classes, not both.")
+        if not (self.given(name) or self.given(f"{name}_RASTER")):
+            raise QgsProcessingException("Choose a layer of labels, or a raster of classes.")
+        return self.features(name) or [f"{_flag(name)}={self.raster(f'{name}_RASTER')}"]
+
     def reading(self) -> list[str]:
         """Returns the options for reading the scene."""
         words = self.options("String", "BANDS", "SUN", "MASK_FLAGS", "DATE") + self.options("Int", "BUFFER")

@@ -14,13 +14,15 @@ from . import maps, styles
 listeners: list[Callable[[list[Any]], None]] = []
 # The form that made a layer, as JSON, by its path. The panel maps the scene again from it.
 recipes: dict[str, str] = {}
+# The class by which a layer of areas is to be coloured, by its path.
+shown_classes: dict[str, str] = {}
 RECIPE = "landclass/recipe"
 
 
 def apply_style(layer: Any) -> None:
     """Gives a layer its style, and a raster also its name and its recipe."""
     if isinstance(layer, core.QgsVectorLayer):
-        styles.style_features(layer)
+        styles.style_features(layer, shown_classes.get(layer.source().partition("|")[0], ""))
     else:
         layer.loadDefaultStyle()
         layer.setName(maps.name_for(layer))

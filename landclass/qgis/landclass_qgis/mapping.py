@@ -33,7 +33,7 @@ class Classify(Algorithm):
             forms.advanced(forms.features("LABELS", "Corrections", optional=True)),
             forms.advanced(forms.field("LABELS", "Field that says water or land")),
             forms.advanced(forms.threshold()),
-            forms.advanced(forms.min_area()),
+            *map(forms.advanced, forms.tidying()),
             forms.advanced(forms.text("COLOURS", "Colours", "Such as water=#1f69c4,forest=darkgreen.")),
             forms.with_initial_value(forms.switch("FALSE_COLOUR", "Show the scene in false colour"), True),
             forms.switch("REPORT", "Also write a report"),
@@ -65,7 +65,7 @@ class Classify(Algorithm):
         # The panel uses these again when it maps the scene with corrections.
         recipe = [*inputs.reading(), *self._model(inputs), *inputs.options("String", "COLOURS")]
         options = [*inputs.features("LABELS"), *inputs.options("String", "FIELD"), f"--output={folder}"]
-        options += inputs.options("Double", "THRESHOLD", "MIN_AREA")
+        options += inputs.options("Double", "THRESHOLD") + inputs.tidying()
         options += inputs.switches("FALSE_COLOUR", "REPORT", "OVERWRITE")
         result = self.command(inputs, [*recipe, *options, "--json"], paths).result
         # Of a cube, the last date is loaded.
@@ -84,14 +84,20 @@ class Train(Algorithm):
 
     Draw at least three polygons for each class, with the class in a text field. Name a positive class, such
     as water, for a map whose threshold can be moved. The audit layer says what each feature gave, and which
-    look mislabelled. Then open "Map a scene", and tick "Use the model that I trained last".
+    look mislabelled. Then open "Map a scene", and tick "Use the model that I trained last". To carry a map to
+    another date, choose that date's scene, and the map as the raster of classes.
     """
 
     def form(self) -> list[Any]:
         return [
             *forms.scene(),
-            forms.features("LABELS", "Labels"),
+            forms.features("LABELS", "Labels", optional=True),
             forms.field("LABELS", "Field that holds the class"),
+            forms.raster(
+                "LABELS_RASTER", "Or a raster of classes", tip="An earlier map, or WorldCover.", optional=True
+            ),
+            forms.text("CODES", "Names of numbered classes", "As in 10=forest,80=water."),
+            forms.switch("KEEP_CODES", "Keep the classes' numbers", "They become the maps' pixel values."),
             forms.text("POSITIVE", "Positive class", "It is set against all the others."),
             core.QgsProcessingParameterFileDestination("OUTPUT", "Model", "Models (*.json)"),
             core.QgsProcessingParameterVectorDestination("AUDIT", "Label audit", optional=True),
@@ -99,7 +105,8 @@ class Train(Algorithm):
 
     def work(self, inputs: Inputs) -> dict[str, Any]:
         model, audit = inputs.get("FileOutput", "OUTPUT"), inputs.get("OutputLayer", "AUDIT")
-        labels = [*inputs.features("LABELS"), *inputs.options("String", "FIELD", "POSITIVE")]
+        labels = inputs.features_or_raster("LABELS") + inputs.options("String", "FIELD", "POSITIVE", "CODES")
+        labels += inputs.switches("KEEP_CODES")
         outputs = [f"--output={model}", *[f"--audit={audit}"] * bool(audit), "--overwrite"]
         self.command(inputs, [*labels, *outputs, *inputs.reading()], inputs.scene())
         core.QgsSettings().setValue(LAST_MODEL, model)
@@ -110,31 +117,55 @@ class Train(Algorithm):
 
 
 class Recalibrate(Algorithm):
-    """Move the threshold.
+    """Move the threshold, or tidy a map.
 
     Writes new classes from an R raster, without classifying again. Give a threshold, or reference labels
-    from which the best one is chosen.
+    from which the best one is chosen. With neither, a map of any number of classes is only smoothed, and its
+    small patches merged.
     """
 
     def form(self) -> list[Any]:
         return [
-            forms.raster("R", "R raster", "R"),
+            forms.raster("R", "R or class raster", "R", "class"),
             forms.threshold(),
             forms.features("REFERENCE", "Or choose it from labels", optional=True),
             forms.field("REFERENCE", "Field that holds the class"),
             forms.positive(),
-            forms.min_area(),
+            *forms.tidying(),
             core.QgsProcessingParameterRasterDestination("OUTPUT", "Classes"),
         ]
 
     def work(self, inputs: Inputs) -> dict[str, Any]:
         output = inputs.get("OutputLayer", "OUTPUT")
-        options = inputs.options("Double", "THRESHOLD", "MIN_AREA") + inputs.options(
-            "String", "FIELD", "POSITIVE"
-        )
+        options = inputs.options("Double", "THRESHOLD") + inputs.options("String", "FIELD", "POSITIVE")
+        options += inputs.tidying()
         options += [*inputs.features("REFERENCE"), f"--output={output}", "--overwrite"]
         self.command(inputs, options, [inputs.raster("R")])
         loading.style_on_loading([output], inputs.context)
+        return {"OUTPUT": output}
+
+
+class Sample(Algorithm):
+    """Draw points to check a map by.
+
+    Draws random points in each class of a map or of a change. Fill in the field called reference for each,
+    and give the layer to "Assess a map's accuracy", which then estimates each class's area with its interval.
+    """
+
+    def form(self) -> list[Any]:
+        count = core.QgsProcessingParameterNumber(
+            "PER_CLASS", "Points in each class", optional=True, minValue=2
+        )
+        return [
+            forms.raster("CLASS", "Class raster", "change", "flood", "class"),
+            forms.with_tooltip(count, "The default is 100."),
+            core.QgsProcessingParameterVectorDestination("OUTPUT", "Points"),
+        ]
+
+    def work(self, inputs: Inputs) -> dict[str, Any]:
+        output = inputs.get("OutputLayer", "OUTPUT")
+        options = [*inputs.options("Int", "PER_CLASS"), f"--output={output}", "--overwrite"]
+        self.command(inputs, options, [inputs.raster("CLASS")])
         return {"OUTPUT": output}
 
 
@@ -146,7 +177,7 @@ class Assess(Algorithm):
 
     def form(self) -> list[Any]:
         return [
-            forms.raster("CLASS", "Class raster", "class"),
+            forms.raster("CLASS", "Class raster", "change", "class"),
             forms.features("REFERENCE", "Reference labels"),
             forms.field("REFERENCE", "Field that holds the class"),
             forms.positive(),

@@ -43,6 +43,17 @@ def positive_class(layer: Any) -> str:
     return ""
 
 
+def cover_classes(layer: Any) -> dict[str, int]:
+    """Returns each class's pixel value by its name, if this is a class raster of more than two."""
+    tags = tags_of(layer)
+    with suppress(KeyError, ValueError):
+        names = json.loads(tags["CLASSES"])
+        values = json.loads(tags.get("KEPT_CODES", "null")) or range(1, len(names) + 1)
+        if kind_of(tags) == "class" and len(names) > 2:
+            return {name: values[position] for position, name in enumerate(names)}
+    return {}
+
+
 def threshold_of(layer: Any) -> float:
     return float(tags_of(layer).get("THRESHOLD", 0))
 
@@ -57,7 +68,8 @@ def name_for(layer: Any) -> str:
     tags = tags_of(layer)
     threshold = f" at R > {float(tags['THRESHOLD']):g}" if "THRESHOLD" in tags else ""
     positive = positive_class(layer)
-    kinds = {"class": f"Classes{threshold}", "R": f"{positive.capitalize()} (R)" if positive else "R"}
+    classes = "Tidied classes" if "TIDYING" in tags else "Classes"
+    kinds = {"class": f"{classes}{threshold}", "R": f"{positive.capitalize()} (R)" if positive else "R"}
     kinds |= {FALSE_COLOUR: "False colour", "frequency": "Frequency", "value": "Values", **COMPARISONS}
     if not (kind_name := kinds.get(kind_of(tags))):
         return Path(layer.source().partition("|")[0]).stem

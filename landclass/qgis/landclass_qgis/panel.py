@@ -1,4 +1,7 @@
-"""The panel for one map: move its threshold, correct it, save it, and measure it by district."""
+"""The panel for one map: move its threshold, correct it, save it, and measure it by district.
+
+A map of many classes has no threshold. The panel measures a chosen class of it, and opens the other forms.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,14 +16,19 @@ from qgis.PyQt.QtCore import Qt
 
 from . import corrections, loading, maps, preview, program
 
-HINT = 'Choose "Map a scene", or add the R raster of a map of two classes to the project.'
+HINT = 'Choose "Map a scene", or add a map to the project: the R raster of two classes, or else the classes.'
+COVER_HINT = "Choose the class to measure."
 DRAWING = 'Click round some {0} that the map has wrong, and end with a right click. Then choose "Map again".'
 NO_RECIPE = 'Only a map that "Map a scene" made without a model can be corrected here.'
 
 
-def _measure_in_list(task: Any, path: str, areas: Any) -> list[Any]:
-    """Returns `area_above` in a list, since QGIS tests a task's result for truth, which an array refuses."""
-    return [preview.area_above(task, path, areas)]
+def _measure_in_list(task: Any, measure: Callable[..., Any], path: str, areas: Any) -> list[Any]:
+    """Returns the areas in a list, since QGIS tests a task's result for truth, which an array refuses."""
+    return [measure(task, path, areas)]
+
+
+def _suits_panel(layer: Any) -> bool:
+    return bool(maps.positive_class(layer) or maps.cover_classes(layer))
 
 
 def _recalibrate(task: Any, source: Path, threshold: float, output: Path) -> bool:
@@ -34,11 +42,11 @@ class ThresholdPanel(QtWidgets.QDockWidget):
         super().__init__("landclass", iface.mainWindow())
         self.setObjectName("landclass_threshold")
         self.iface, self.positive, self.layer_id = iface, "", "none yet"
-        # Running tasks and open forms must be kept. `area_above` is the area over each R, once it is known.
+        # Running tasks and open forms must be kept. `areas` is the km2 by R or by code, once it is known.
         self.preview: Any = None
         self.job: Any = None
         self.measuring_tasks: list[Any] = []
-        self.area_above: Any = None
+        self.areas: Any = None
         self.forms: list[Any] = []
         self._build()
         self._connect_signals()
@@ -53,6 +61,7 @@ class ThresholdPanel(QtWidgets.QDockWidget):
         self.value = QtWidgets.QDoubleSpinBox(
             minimum=-1, maximum=1, singleStep=0.05, decimals=2, prefix="R > "
         )
+        self.classes = QtWidgets.QComboBox(sizeAdjustPolicy=self.layers.sizeAdjustPolicy())
         self.area, self.message = (
             QtWidgets.QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText) for _ in range(2)
         )
@@ -65,16 +74,22 @@ class ThresholdPanel(QtWidgets.QDockWidget):
             "Draw land": partial(self._draw, "land"),
             "Map again": self._map_again,
             "Save this map": self._save,
+            "Tidy…": partial(self._open_form_with_map, "recalibrate", "R"),
+            "Change…": partial(self._open_form, "change", {}),
+            "Polygons…": partial(self._open_form_with_map, "polygons", "MAP"),
             "Hectares by district…": self._open_areas_form,
         }
         self.buttons = {name: QtWidgets.QPushButton(name) for name in actions}
         for name, action in actions.items():
             self.buttons[name].clicked.connect(lambda _=False, action=action: action())
-        first, show, water, land, again, save, measure = self.buttons.values()
-        rows = [first], [self.layers], [self.slider], [self.value, show], [self.area], [water, land], [again]
+        first, show, water, land, again, save, tidy, change, polygons, measure = self.buttons.values()
+        self.water_widgets = [self.slider, self.value, show, water, land, again, save]
+        self.cover_widgets = [self.classes, tidy, change, polygons]
+        rows = [[first], [self.layers], [self.slider], [self.value, show], [self.classes], [self.area]]
+        rows += [[water, land], [again], [save], [tidy, change], [polygons], [measure], [self.message]]
         self.setWidget(QtWidgets.QWidget())
         layout = QtWidgets.QGridLayout(self.widget())
-        for row, widgets in enumerate([*rows, [save], [measure], [self.message]]):
+        for row, widgets in enumerate(rows):
             for column, widget in enumerate(widgets):
                 layout.addWidget(widget, row, column, 1, 2 // len(widgets))
         layout.setRowStretch(layout.rowCount() - 1, 1)
@@ -82,22 +97,23 @@ class ThresholdPanel(QtWidgets.QDockWidget):
     def _connect_signals(self) -> None:
         self.layers.layerChanged.connect(self._select_layer)
         self.slider.valueChanged.connect(lambda hundredths: self.value.setValue(hundredths / 100))
+        self.classes.currentIndexChanged.connect(lambda _: self._show_area())
         self.value.valueChanged.connect(self._show_threshold)
-        core.QgsProject.instance().layersAdded.connect(self._list_r_layers)
+        core.QgsProject.instance().layersAdded.connect(self._list_maps)
         loading.listeners.append(self._on_layers_loaded)
-        self._list_r_layers()
+        self._list_maps()
 
     def detach(self) -> None:
         """Stops listening to the project, before the plug-in is unloaded."""
-        core.QgsProject.instance().layersAdded.disconnect(self._list_r_layers)
+        core.QgsProject.instance().layersAdded.disconnect(self._list_maps)
         loading.listeners.remove(self._on_layers_loaded)
         self.restore()
 
-    def _list_r_layers(self, *_: Any) -> None:
+    def _list_maps(self, *_: Any) -> None:
         layers = core.QgsProject.instance().mapLayers().values()
         # The list would lose its choice on the way.
         self.layers.blockSignals(True)
-        self.layers.setExceptedLayerList([layer for layer in layers if not maps.positive_class(layer)])
+        self.layers.setExceptedLayerList([layer for layer in layers if not _suits_panel(layer)])
         if (chosen := core.QgsProject.instance().mapLayer(self.layer_id)) is not None:
             self.layers.setLayer(chosen)
         self.layers.blockSignals(False)
@@ -106,7 +122,9 @@ class ThresholdPanel(QtWidgets.QDockWidget):
     def _on_layers_loaded(self, layers: list[Any]) -> None:
         """Selects a new map. A scene that comes with its false colour opens as water over that."""
         water = next((layer for layer in layers if maps.positive_class(layer)), None)
-        if water is not None:
+        if (cover := next((layer for layer in layers if maps.cover_classes(layer)), None)) is not None:
+            self.layers.setLayer(cover)
+        elif water is not None:
             self.layers.setLayer(water)
             if any(maps.kind_of(maps.tags_of(layer)) == maps.FALSE_COLOUR for layer in layers):
                 self.show()
@@ -124,19 +142,25 @@ class ThresholdPanel(QtWidgets.QDockWidget):
         if before == self.layer_id:
             return
         self.restore()
-        self.positive, self.area_above = "", None
+        self.positive, self.areas = "", None
         positive = maps.positive_class(layer)
         self.value.setValue(maps.threshold_of(layer) if positive else 0)
         self.positive = positive
-        for widget in (self.slider, self.value, *list(self.buttons.values())[1:]):
+        classes = maps.cover_classes(layer)
+        self._list_classes(classes)
+        for widget in self.water_widgets:
             widget.setEnabled(bool(positive))
-        self.message.setText(f"A lower threshold gives more {positive}." if positive else HINT)
-        self.area.setText("Measuring…" * bool(positive))
-        if positive:
-            arguments, on_finished = (
-                (layer.source(), preview.row_areas(layer)),
-                partial(self._on_measured, layer.id()),
-            )
+            widget.setVisible(not classes)
+        for widget in self.cover_widgets:
+            widget.setVisible(bool(classes))
+        self.buttons["Hectares by district…"].setEnabled(bool(positive or classes))
+        hint = COVER_HINT if classes else HINT
+        self.message.setText(f"A lower threshold gives more {positive}." if positive else hint)
+        self.area.setText("Measuring…" * bool(positive or classes))
+        if positive or classes:
+            measure = preview.area_above if positive else preview.area_by_code
+            arguments = measure, layer.source(), preview.row_areas(layer)
+            on_finished = partial(self._on_measured, layer.id())
             self.measuring_tasks.append(
                 core.QgsTask.fromFunction(
                     "landclass: measuring", _measure_in_list, *arguments, on_finished=on_finished
@@ -144,17 +168,31 @@ class ThresholdPanel(QtWidgets.QDockWidget):
             )
             core.QgsApplication.taskManager().addTask(self.measuring_tasks[-1])
 
+    def _list_classes(self, classes: dict[str, int]) -> None:
+        """Offers these classes, and keeps the one that was chosen if the map has it."""
+        chosen = self.classes.currentText()
+        self.classes.clear()
+        for name, code in classes.items():
+            self.classes.addItem(name, code)
+        self.classes.setCurrentText(chosen)
+
     def _on_measured(self, layer_id: str, error: Any, result: Any = None) -> None:
         if self.layer_id == layer_id:
-            self.area_above = result and result.pop()
+            self.areas = result and result.pop()
             self.area.setText(f"The area cannot be measured: {error}" if error else "")
             self._show_area()
 
     def _show_area(self) -> None:
-        if self.area_above is not None:
-            km2 = self.area_above[round(self.value.value() * preview.STEPS) + preview.STEPS + 1]
-            share = km2 / (self.area_above[0] or 1)  # the first entry is all that was seen
-            self.area.setText(f"{self.positive.capitalize()}: {km2:,.2f} km², {share:.1%} of what was seen")
+        if self.areas is None:
+            return
+        if self.positive:
+            km2 = self.areas[round(self.value.value() * preview.STEPS) + preview.STEPS + 1]
+            name, seen = self.positive, self.areas[0]
+        else:
+            km2 = self.areas[self.classes.currentData()]
+            name, seen = self.classes.currentText(), self.areas[1:].sum()
+        name = f"Class {name}" if name.isdecimal() else name.capitalize()
+        self.area.setText(f"{name}: {km2:,.2f} km², {km2 / (seen or 1):.1%} of what was seen")
 
     def _show_threshold(self, threshold: float) -> None:
         self.slider.setValue(round(100 * threshold))
@@ -175,8 +213,12 @@ class ThresholdPanel(QtWidgets.QDockWidget):
         self.forms.append(processing.createAlgorithmDialog(f"landclass:{name}", values))
         self.forms[-1].show()
 
+    def _open_form_with_map(self, name: str, field: str) -> None:
+        self._open_form(name, {field: self.layers.currentLayer().id(), "CLASS": self.classes.currentText()})
+
     def _open_areas_form(self) -> None:
-        self._open_form("areas", {"MAP": self.layers.currentLayer().id(), "THRESHOLD": self.value.value()})
+        choice = {"THRESHOLD": self.value.value()} if self.positive else {"CLASS": self.classes.currentText()}
+        self._open_form("areas", {"MAP": self.layers.currentLayer().id(), **choice})
 
     def _start_job(
         self, doing: str, done: Callable[[Any], None], work: Callable[..., Any], *arguments: Any

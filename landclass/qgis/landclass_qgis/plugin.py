@@ -11,7 +11,7 @@ from .program import SETTING
 
 NAME = "landclass"
 ALGORITHMS = (
-    *(mapping.Classify, mapping.Train, mapping.Recalibrate, mapping.Assess, mapping.Run),
+    *(mapping.Classify, mapping.Train, mapping.Recalibrate, mapping.Sample, mapping.Assess, mapping.Run),
     *(
         analysis.Areas,
         analysis.Flood,

@@ -1,4 +1,4 @@
-"""An R layer shown as water at a threshold, and the area of that water."""
+"""An R layer shown as water at a threshold, and the area of that water or of each class."""
 
 from typing import Any
 
@@ -32,20 +32,30 @@ def row_areas(layer: Any) -> np.ndarray:
     return np.interp(np.arange(rows), knots, square_metres) / 1e6
 
 
-def area_above(task: Any, path: str, areas: np.ndarray) -> np.ndarray:
-    """Returns the km2 of the pixels above each stored R, from -STEPS - 1. It runs in the background."""
-    # A bin for each stored R from -STEPS to STEPS, and an empty one last, since nothing lies above STEPS.
-    dataset, by_r = gdal.Open(path), np.zeros(2 * STEPS + 2)
+def _area_by_value(task: Any, path: str, areas: np.ndarray, dtype: Any, values: range) -> np.ndarray:
+    """Returns the km2 of the pixels that have each of these stored values."""
+    dataset, by_value = gdal.Open(path), np.zeros(len(values))
     for top in range(0, len(areas), STRIP_ROWS):
         strip_areas = areas[top : top + STRIP_ROWS]
         if task.isCanceled():
             break
-        stored = np.frombuffer(dataset.ReadRaster(0, top, dataset.RasterXSize, len(strip_areas)), np.int16)
-        seen = np.abs(stored.astype(np.int32)) <= STEPS
-        by_r += np.bincount(
-            stored[seen] + STEPS, np.repeat(strip_areas, dataset.RasterXSize)[seen], len(by_r)
-        )
+        stored = np.frombuffer(dataset.ReadRaster(0, top, dataset.RasterXSize, len(strip_areas)), dtype)
+        seen = (stored >= values[0]) & (stored <= values[-1])
+        pixel_areas = np.repeat(strip_areas, dataset.RasterXSize)[seen]
+        by_value += np.bincount(stored[seen].astype(np.int32) - values[0], pixel_areas, len(values))
+    return by_value
+
+
+def area_above(task: Any, path: str, areas: np.ndarray) -> np.ndarray:
+    """Returns the km2 of the pixels above each stored R, from -STEPS - 1. It runs in the background."""
+    # An empty bin comes last, since nothing lies above STEPS.
+    by_r = np.append(_area_by_value(task, path, areas, np.int16, range(-STEPS, STEPS + 1)), 0)
     return np.cumsum(by_r[::-1])[::-1]
+
+
+def area_by_code(task: Any, path: str, areas: np.ndarray) -> np.ndarray:
+    """Returns the km2 at each value of a class raster. It runs in the background."""
+    return _area_by_value(task, path, areas, np.uint8, range(256))
 
 
 class Preview:

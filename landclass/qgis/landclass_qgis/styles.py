@@ -45,12 +45,25 @@ def _label(layer: Any, expression: str) -> None:
     layer.setLabelsEnabled(True)
 
 
-def _areas(layer: Any, names: list[str]) -> None:
-    """Colours and labels zones by the hectares of the class that is most likely wanted."""
+def _shown_field(layer: Any, names: list[str], shown_class: str) -> str:
+    """Returns the field of the class that was chosen, or of the flood or water, or else of the largest."""
     fields = [
         name for name in names if name.endswith("_ha") and not name.endswith(("_expected_ha", "_doubtful_ha"))
     ]
-    field = next((name for name in ("flood_ha", "gained_ha", "water_ha") if name in fields), fields[-1])
+    by_folded = {name.casefold(): name for name in fields}
+    for name in (shown_class, "flood", "gained", "water"):
+        if field := by_folded.get(f"{'_'.join(name.split())}_ha".casefold()):
+            return field
+    if len(fields) == 2:
+        return fields[-1]
+    changes = [name for name in fields if not name.startswith("unchanged_")]
+    return max(changes or fields, key=lambda name: sum(zone[name] or 0 for zone in layer.getFeatures()))
+
+
+def _areas(layer: Any, field: str) -> None:
+    """Colours and labels zones by the hectares in one class's field, and names that class."""
+    class_name = field.removesuffix("_ha").replace("_", " ")
+    layer.setName(f"Hectares of {class_name}")
     base = core.QgsFillSymbol.createSimple({"outline_color": "#222222", "outline_width": "0.4"})
     renderer = core.QgsGraduatedSymbolRenderer(field)
     renderer.setSourceSymbol(base)
@@ -61,7 +74,8 @@ def _areas(layer: Any, names: list[str]) -> None:
     layer.setOpacity(0.6)
     hectares = core.QgsExpression.quotedColumnRef(field)
     seen = "if(clear_share < 0.995, ' (' || round(100 * clear_share) || '% seen)', '')"
-    _label(layer, f"zone || '\\n' || coalesce(format_number({hectares}, 1) || ' ha' || {seen}, 'not seen')")
+    unit = core.QgsExpression.quotedString(f" ha of {class_name}")
+    _label(layer, f"zone || '\\n' || coalesce(format_number({hectares}, 1) || {unit} || {seen}, 'not seen')")
 
 
 def _waterlines(layer: Any) -> None:
@@ -80,18 +94,29 @@ def style_corrections(layer: Any) -> None:
     layer.setRenderer(_by_value("class", {name: _outline(colour) for name, colour in CORRECTIONS.items()}))
 
 
-def style_features(layer: Any) -> None:
+def _polygons(layer: Any) -> None:
+    """Fills the polygons of one class in blue, and those of several each in a colour of its own."""
+    classes = sorted(layer.uniqueValues(layer.fields().indexOf("class")))
+    if len(classes) > 1:
+        hues = [QColor.fromHsvF(n / len(classes), 0.6, 0.85).name() for n in range(len(classes))]
+        fills = [core.QgsFillSymbol.createSimple({"color": hue, "outline_style": "no"}) for hue in hues]
+        layer.setRenderer(_by_value("class", {name: fills[n] for n, name in enumerate(classes)}))
+    else:
+        fill = core.QgsFillSymbol.createSimple({"color": "31,105,196,150", "outline_color": "#0b4a9e"})
+        layer.setRenderer(core.QgsSingleSymbolRenderer(fill))
+
+
+def style_features(layer: Any, shown_class: str = "") -> None:
     """Styles a vector layer that landclass wrote. Each kind is known by its fields."""
     names = layer.fields().names()
     if not layer.isSpatial():
         return
     if "zone_km2" in names and any(name.endswith("_ha") for name in names):
-        _areas(layer, names)
+        _areas(layer, _shown_field(layer, names, shown_class))
     elif "length_m" in names:
         _waterlines(layer)
     elif "zone" in names:
         layer.setRenderer(core.QgsSingleSymbolRenderer(_outline("#ffe100")))
         _label(layer, "zone")
     elif "area_ha" in names:
-        fill = core.QgsFillSymbol.createSimple({"color": "31,105,196,150", "outline_color": "#0b4a9e"})
-        layer.setRenderer(core.QgsSingleSymbolRenderer(fill))
+        _polygons(layer)
