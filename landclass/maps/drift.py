@@ -22,7 +22,7 @@ FEWEST_LANDMARKS = 50
 # Land cover seldom changes on this share of a scene.
 MAX_CHANGED_SHARE = 0.25
 # A pixel is far from the training scenes at this distance, in standard deviations within a class. On real
-# pairs of dates, the median pixel lay within 0.4 where the map held, and beyond 0.5 where most of it failed.
+# pairs of dates, the median pixel lay within 0.4 where the map held, and near 0.5 or beyond where it failed.
 FAR_SPREADS = 0.5
 # Another place may hold some new kinds of ground, but not mostly those.
 MAX_FAR_SHARE = 0.5

@@ -10,6 +10,7 @@ import numpy as np
 from landclass.errors import InputError, listing
 from landclass.geo.grid import Grid
 from landclass.io.raster_band import RasterBand
+from landclass.maps.caveats import repeat_caveats
 from landclass.maps.foreign import names_by_value
 from landclass.maps.kept_codes import to_kept_codes
 from landclass.maps.map import Map
@@ -43,6 +44,7 @@ def _open(source: Any, options: TrainOptions) -> _Opened:
         band = band.unmask_nodata_if_in(names_by_value(options.codes, source)) if options.codes else band
         return _Opened(band.name, band.grid, partial(band.read_on, exact=False), None, [signature])
     ours = map_from(source, "class")
+    repeat_caveats([ours])
     names = dict(zip(ours.tags.pixel_values, ours.tags.classes, strict=True))
     # What taught that map teaches this model too.
     signatures = [RasterBand.open(ours.path).signature()] if ours.path else []

@@ -50,7 +50,8 @@ def layer_of_classes(source: Any, codes: np.ndarray) -> Layer:
     tags = source.tags
     names, rgb = ["not seen", *tags.classes], [MASKED, *tags.colours()[1:]]
     # Land, and ground that did not change, let the scene show through.
-    clear = range(1, len(tags.cover_classes or ()) + 1) if tags.cover_classes else [1] * tags.is_comparison
+    unchanged_classes = len(tags.cover_classes) if tags.cover_classes else int(tags.is_comparison)
+    clear = range(1, unchanged_classes + 1)
     colours = [[*colour, 255 * (code not in clear)] for code, colour in enumerate(rgb)]
     keys = {names[code]: rgb[code] for code in range(1, len(names)) if code not in clear}
     keys = legend_colours(tags.cover_classes or (), list(keys), list(keys.values())) | {names[0]: MASKED}

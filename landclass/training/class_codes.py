@@ -8,7 +8,7 @@ from typing import Any
 
 from landclass.errors import InputError, listing, warn
 from landclass.text import clean_label, normalise_label, parse_pairs
-from landclass.training.labels import Labels, labels_of, texts_of
+from landclass.training.labels import BOOKKEEPING, Labels, labels_of, texts_of
 from landclass.training.options import TrainOptions
 
 # A class raster holds bytes, and 0 is masked.
@@ -51,7 +51,8 @@ def _numbers_of(names: Sequence[str], labels: Sequence[str]) -> Numbers:
 def _numbers_in_another_field(labels: Labels) -> Numbers:
     """Returns the classes' numbers from the field that gives each class one of its own, if just one does."""
     candidates = []
-    for column in labels.frame.columns.drop(labels.frame.geometry.name):
+    columns = labels.frame.columns.drop(labels.frame.geometry.name)
+    for column in (column for column in columns if normalise_label(column) not in BOOKKEEPING):
         numbers = _numbers_of(labels.texts, texts_of(labels.frame[column]))
         is_one_to_one = len(set().union(*numbers.values())) == sum(map(len, numbers.values())) == len(numbers)
         if numbers and is_one_to_one and numbers not in candidates:

@@ -107,11 +107,10 @@ def _validation_groups(pixels: PatchPixels) -> np.ndarray:
 def patches_as_labels(raster: LabelRaster, scenes: Sequence[Scene], cap: int, seed: int) -> Labels:
     """Returns a feature for each patch that was sampled: its chosen pixels' centres, and its value."""
     reader, frames = _ValueReader(raster), []
-    grids = [
-        scene.grid
-        for n, scene in enumerate(scenes)
-        if not any(scene.grid.matches(s.grid) for s in scenes[:n])
-    ]
+    grids: list[Grid] = []
+    for scene in scenes:
+        if not any(map(scene.grid.matches, grids)):
+            grids.append(scene.grid)
     for grid in grids:
         for value, pixels in choose_pixels(partial(reader.read, grid), grid, grid.tiles(), cap, seed).items():
             _, patches, sizes = np.unique(_validation_groups(pixels), return_inverse=True, return_counts=True)

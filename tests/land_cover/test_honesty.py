@@ -32,6 +32,8 @@ def test_another_season_is_named_with_its_remedy_and_travels_with_the_map(scene,
         assert f"the class raster of {L8} as --labels" in message
     with pytest.warns(LandclassWarning, match="trained on a scene that is unlike it"):
         landclass.change(landclass.classify(scene, cover_model), tmp_path / f"{L8}_class.tif")
+    with pytest.warns(LandclassWarning, match="trained on a scene that is unlike it"):
+        landclass.train(autumn, tmp_path / f"{L8}_class.tif", max_samples=50, method="direct")
 
 
 def test_a_clearing_a_flood_and_another_mix_of_classes_are_no_alarm(model, cover_model, tmp_path):

@@ -143,6 +143,18 @@ def measure(panel):
     picture("hectares")
 
 
+def measure_land_cover(panel):
+    panel.layers.setLayer(iface.addRasterLayer(GIVEN["cover"], "cover"))
+    panel.classes.setCurrentText("soil")
+    wait_for(lambda: panel.area.text().startswith("Soil"))
+    click(panel.buttons["Hectares by district…"])
+    fill_in(panel.forms[-1], ZONES=GIVEN["zones"])
+    run(panel.forms[-1])
+    panel.forms[-1].close()
+    seen["cover districts"] = names()[0][0]
+    picture("land cover")
+
+
 def open_each_form(panel):
     seen["out of view"] = {"panel": out_of_view(panel)}
     for algorithm in core.QgsApplication.processingRegistry().providerById("landclass").algorithms():
@@ -162,7 +174,14 @@ def main():
     utils.showException = lambda *error, **_: errors.append("".join(traceback.format_exception(*error[:3])))
     try:
         iface.mainWindow().setGeometry(0, 0, 1366, 740)
-        for step in (map_a_download, move_the_threshold, correct, measure, open_each_form):
+        for step in (
+            map_a_download,
+            move_the_threshold,
+            correct,
+            measure,
+            measure_land_cover,
+            open_each_form,
+        ):
             step(utils.plugins["landclass_qgis"].panel)
     except Exception:
         errors.append(traceback.format_exc())

@@ -70,15 +70,20 @@ def desktop(profile, tmp_path):
     return click_through
 
 
-def test_from_a_download_to_hectares_by_district(desktop, tmp_path):
+def test_from_a_download_to_hectares_by_district(desktop, tmp_path, cover_model):
     values = lake((120, 160))
     values[:, 10:40, 110:150] = MARSH[:, None, None] + np.random.default_rng(1).normal(0, 0.003, (6, 30, 40))
     scene, folder = write_product(tmp_path / "download", values), tmp_path / "maps"
     next(scene.glob("*QA_PIXEL.TIF")).unlink()
     features(("north", box(0, 60, 0, 160)), ("south", box(60, 120, 0, 160))).to_file(tmp_path / "zones.gpkg")
     mistake = [TRANSFORM @ corner for corner in ((115, 15), (130, 15), (130, 30), (115, 30))]
+    landclass.classify(scene, cover_model, output=tmp_path / "cover")
     seen = desktop(
-        band=next(scene.glob("*B4.TIF")), folder=folder, mistake=mistake, zones=tmp_path / "zones.gpkg"
+        cover=tmp_path / "cover" / f"{L8}_class.tif",
+        band=next(scene.glob("*B4.TIF")),
+        folder=folder,
+        mistake=mistake,
+        zones=tmp_path / "zones.gpkg",
     )
     assert not seen["errors"], "\n".join(seen["errors"])
 
@@ -105,3 +110,4 @@ def test_from_a_download_to_hectares_by_district(desktop, tmp_path):
     expected = landclass.areas(seen["corrected"][2], zones=tmp_path / "zones.gpkg", threshold=-0.8)
     assert list(seen["hectares"].values()) == pytest.approx(expected.area_ha[1::2].tolist())
     assert seen["renderer"] == "graduatedSymbol"
+    assert seen["cover districts"] == "Hectares of soil"
