@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
@@ -65,6 +66,9 @@ def test_the_callers_blas_threads_are_given_back():
             with one_blas_thread():
                 pass
             assert counts() == {1}
+        assert counts() == {2}
+        with ThreadPoolExecutor(1) as another_thread:
+            assert another_thread.submit(one_blas_thread()(counts)).result() == {1}
         assert counts() == {2}
 
 

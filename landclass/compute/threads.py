@@ -166,6 +166,18 @@ def _blas_libraries(with_scipy: bool) -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _set_blas_threads(library: Any, count: int) -> None:
+    """Sets a library's number of threads, from any thread.
+
+    From release 3.8, threadpoolctl silently ignores every thread but the first that set it, until told to
+    forget that one.
+    """
+    forget = getattr(library, "clear_controlling_thread", lambda force: None)
+    forget(force=True)
+    library.set_num_threads(count)
+    forget(force=True)
+
+
 class _BlasLimit:
     """Keeps BLAS to one thread until the last of our threads is done with it."""
 
@@ -179,7 +191,7 @@ class _BlasLimit:
             for library in _blas_libraries("scipy.linalg" in sys.modules).lib_controllers:
                 if (count := library.num_threads) != 1:
                     self._original_counts.setdefault(library.filepath, (library, count))
-                    library.set_num_threads(1)
+                    _set_blas_threads(library, 1)
             self._users += 1
         try:
             yield
@@ -188,7 +200,7 @@ class _BlasLimit:
                 self._users -= 1
                 while self._original_counts and not self._users:
                     library, count = self._original_counts.popitem()[1]
-                    library.set_num_threads(count)
+                    _set_blas_threads(library, count)
 
 
 # BLAS splits a product among its threads, which changes its rounding and with it the model that is fitted.
