@@ -29,9 +29,9 @@ from landclass.timeseries.visibility import POOR, SNOWY, WELL
 STANDS, UNCONFIRMED, LEVEL_DRY, LEVEL_WET, ICE, POORLY_SEEN, MISSING, EXTRA = VERDICTS = range(8)
 # How a reading differs from nearly all the other dates.
 RARE_LOSS, RARE_GAIN = 1, 2
-# What `_count_changes` adds up. Pixels: of lasting water, of rare losses, and of other usual water that reads
-# dry. Sides of wet pixels: those that face a dry one, and those that face a rare loss.
-LASTING, NEWLY_BARED, BARED_AGAIN, WATERLINE, NEW_WATERLINE = CHANGES = range(5)
+# What `_count_changes` adds up. Pixels: of lasting water, of rare losses, of those that are sure land, and of
+# other usual water that reads dry. Sides of wet pixels: those that face a dry one, or a rare loss.
+LASTING, NEWLY_BARED, SURELY_BARED, BARED_AGAIN, WATERLINE, NEW_WATERLINE = CHANGES = range(6)
 
 
 @kernel
@@ -71,6 +71,7 @@ def _count_changes(
             is_dry, is_rare_loss = NODATA < r[pixel, date] <= 0, rare[pixel, date] == RARE_LOSS
             totals[basin, LASTING, date] += is_rare_loss | ((usual[pixel] >= sure) & (r[pixel, date] > 0))
             totals[basin, NEWLY_BARED, date] += is_rare_loss
+            totals[basin, SURELY_BARED, date] += is_rare_loss & (r[pixel, date] <= (1 - 2 * sure) * STEPS)
             totals[basin, BARED_AGAIN, date] += is_dry & (usual[pixel] > 0.5) & (not is_rare_loss)
         for other in neighbours[pixel, :4]:
             for date in range(r.shape[1]):
@@ -174,12 +175,13 @@ class Judge:
     def _first_levels(self, changes: np.ndarray) -> Levels:
         """Fits the levels, in which lasting water that reads dry has a say only at a record low.
 
-        Cloud on a lake would pass for one. But a true record moves most of the waterline, or else it bares
-        little beyond the ground that other dates bare too.
+        Cloud on a lake would pass for one. But a true record moves most of the waterline and leaves sure
+        land, or else it bares little beyond the ground that other dates bare too.
         """
         bared = changes[:, NEWLY_BARED]
         lost_share = bared / changes[:, LASTING].clip(1)
         is_record = 2 * changes[:, NEW_WATERLINE] >= changes[:, WATERLINE]
+        is_record &= 2 * changes[:, SURELY_BARED] >= bared
         is_record |= (bared <= changes[:, BARED_AGAIN]) & (lost_share <= self.parameters.share_tolerance)
         losses = np.flatnonzero(self.rare == RARE_LOSS)
         voters = self._without(losses[~self.batch.of_basin(is_record, losses)])

@@ -277,6 +277,14 @@ def test_cloud_on_the_bed_at_a_record_low_is_not_taken_for_water(write_dates):
     assert row.estimated_km2 == pytest.approx(truth, rel=0.06) and row.low_km2 <= truth <= row.high_km2
 
 
+def test_a_veil_that_leaves_one_pool_wet_is_no_record_low(write_dates):
+    """The rest of the lake reads as land, but not surely, as a true dry bed would."""
+    shares = [disc(radius, 80) for radius in (30, 32, 31, 31, 33, 30)]
+    shares[3] = np.maximum(disc(8, 80), 0.2 * shares[3])
+    row, truth = landclass.series(write_dates(shares)).iloc[3], disc(31, 80).sum() * KM2
+    assert not row.high_km2 < truth
+
+
 def test_one_great_flood_leaves_the_other_intervals_narrow(write_dates):
     shares = [disc(radius, 120) for radius in RADII]
     shares[-1] = np.maximum(shares[-1], np.indices((120, 120))[1] > 60)
