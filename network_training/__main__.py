@@ -21,7 +21,7 @@ FINE_TUNING = 0.1
 
 
 def rebuild(
-    data: Path, output: Path = PACKAGE_WEIGHTS, crops: int = 70_000, steps: int = 15_000, seed: int = 0
+    data: Path, output: Path = PACKAGE_WEIGHTS, crops: int = 90_000, steps: int = 26_000, seed: int = 0
 ) -> None:
     """Rebuild the built-in network's weights. DATA is the data folder that docs/benchmarks.md describes."""
     warnings.simplefilter("ignore", LandclassWarning)

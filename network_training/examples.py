@@ -5,18 +5,25 @@ from functools import partial
 
 import numpy as np
 
-from landclass.geo.focal import focal_max
+from landclass.geo.focal import focal_max, focal_min
 from landclass.network import features
 from landclass.network.features import CELL, ROLES
-from network_training import ground, sky
+from landclass.network.water_features import Ground, water_features
+from network_training import ground, sky, waters
 from network_training.fields import SIDE, Random
 from network_training.ground import Crop
-from network_training.real import HIDDEN, WET, RealScene
+from network_training.real import RealScene
+from network_training.truth import HIDDEN, SHADOW, WET
 
 # This many pixels of each crop are learnt from, and crops are made this many at a time.
 PIXELS_PER_CROP, CROPS_PER_BATCH = 320, 500
 # Water is veiled when glint, haze or cloud has added this much to its swir1.
 VEILED_SWIR1 = 0.035
+# Cloud that has added this much is thick, and is taught this wet share.
+THICK_CLOUD_SWIR1, CLOUD_SHARE = 0.25, 0.4
+# What it costs to pass over a cell wrongly, against looking at its pixels for nothing. Missed cloud is never
+# looked at again. Only deep shadow matters, and looking for more would slow down every clear scene.
+MISSED_CLOUD_COST, MISSED_SHADOW_COST = 4.0, 0.6
 
 Examples = dict[str, np.ndarray]
 
@@ -42,7 +49,9 @@ class CropMaker:
         self.dry = [
             (layers[:WET] - sky.RAYLEIGH * scene.top_of_atmosphere, layers[WET])
             for scene, layers in complete
-            if np.mean(layers[WET] == 0) > 0.9 and np.mean(layers[HIDDEN] == 0) > 0.995
+            if np.mean(layers[WET] == 0) > 0.9
+            and np.mean(layers[HIDDEN] == 0) > 0.995
+            and (layers[SHADOW] == 0).all()
         ][:2000]
 
     def _scene(self, rng: Random) -> RealScene:
@@ -58,14 +67,17 @@ class CropMaker:
             # Near any water in the real ground underneath, the truth is not known.
             crop.wet = np.where(focal_max(wet != 0, 3), np.float32(np.nan), 0)
             for _ in range(rng.choice(3, p=[0.18, 0.62, 0.2])):
-                ground.add_water(rng, crop)
+                waters.add_water(rng, crop)
         else:
             crop = self._scene(rng).crop(rng)
+            # A veil is no part of the ground, and would take its tint.
+            if rng.chance(0.5) and not (crop.glare > VEILED_SWIR1).any():
+                ground.recolour(rng, crop)
         gaps = np.isnan(crop.values).any(axis=0)
         crop.values = np.nan_to_num(crop.values, nan=0.1)
         # A real crop that is cloudy already is more often left as it is.
         if simulated or rng.chance(0.7 if np.mean(crop.hidden == 0) > 0.9 else 0.15):
-            ground.change_water(rng, crop)
+            waters.change_water(rng, crop)
             sky.add_shadows(rng, crop)
             sky.add_air(rng, crop)
             if rng.chance(0.4):
@@ -90,27 +102,24 @@ def _any_and_all(values: np.ndarray, clear: np.ndarray) -> tuple[np.ndarray, np.
     )
 
 
-def named_features(values: np.ndarray, pixel_index: np.ndarray) -> tuple[dict[str, Examples], np.ndarray]:
+def named_features(
+    values: np.ndarray, metres: float, pixel_index: np.ndarray
+) -> tuple[dict[str, Examples], np.ndarray]:
     """Returns the features of a crop's cells and of some of its pixels, and each cell's clear share.
 
-    `pixel_index` counts along the rows. The features are under "cells", "spectra" and "around".
+    `pixel_index` counts along the rows. The features are under "cells" and "pixels".
     """
     values, skip = features.clip_reflectance(values), np.isnan(values[0]).view(np.uint8)
     cells, clear_share = features.cell_features(ROLES, list(values), np.array([[1, 0]] * 6, np.float32), skip)
-
-    def select(planes: np.ndarray) -> np.ndarray:
-        return planes[:, pixel_index // SIDE, pixel_index % SIDE]
-
-    spectra = features.spectral_features(features.by_role(ROLES, select(values)))
-    around = features.neighbourhood_features(features.by_role(ROLES, values), select)
-    return {"cells": cells, "spectra": spectra, "around": around}, clear_share
+    pixels = water_features(Ground.of_squares(ROLES, values, metres), ROLES, *np.divmod(pixel_index, SIDE))
+    return {"cells": cells, "pixels": pixels}, clear_share
 
 
 def _example(maker: CropMaker, rng: Random) -> Examples:
     """Returns the inputs and targets of one crop's cells, and of a sample of its pixels.
 
     A cell's targets are its four logits', in the order of `landclass.network.layers`. A pixel's are whether
-    it is hidden, whether it is veiled, and its wet share. NaN is unknown.
+    it is hidden, veiled or in shadow, and its wet share. NaN is unknown.
     """
     crop = maker.crop(rng)
     while (clear := np.isfinite(crop.values).all(axis=0)).sum() < 100:
@@ -121,27 +130,35 @@ def _example(maker: CropMaker, rng: Random) -> Examples:
     glare_score = ((crop.glare - VEILED_SWIR1) * 50 + 0.5).clip(0, 1)
     veiled = np.where(crop.wet < 0.5, 0, np.where(wet > 0.75, glare_score, np.nan))
     veiled = np.where(crop.glare < VEILED_SWIR1 / 2, 0, veiled)
-    # Shores, and land that is as dark as water, are rare and hard. They are drawn more often.
+    # With the cloud mask off, or where it fails, thick cloud should be doubtful land and never a lake.
+    share = np.where((crop.hidden > 0.95) & (crop.glare > THICK_CLOUD_SWIR1), CLOUD_SHARE, wet)
+    shadow = np.where(crop.hidden > 0.5, np.nan, crop.shadow)
+    # Shores, and dark ground of either class, are the hard pixels. They are drawn more often.
     shore = focal_max(wet > 0.1, 3) & focal_max(wet < 0.9, 3)
-    dark_land = (wet == 0) & (crop.values[3] + crop.values[4] < 0.2)
+    dark = (crop.values[3] + crop.values[4] < 0.25) & ~focal_min(wet > 0.9, 7)
     known = np.isfinite(wet) | np.isfinite(crop.hidden)
-    weights = (clear * (1 + 3 * (shore | dark_land)) * (0.05 + known)).ravel()
+    weights = (clear * (1 + 3 * (shore | dark)) * (0.05 + known)).ravel()
     pixel_index = np.searchsorted(np.cumsum(weights), rng.random(PIXELS_PER_CROP) * weights.sum())
     pixel_index = pixel_index.clip(0, np.flatnonzero(weights)[-1])
-    by_kind, clear_share = named_features(crop.values, pixel_index)
+    by_kind, clear_share = named_features(crop.values, crop.metres, pixel_index)
     # 1 if hidden or veiled, and otherwise 0, or NaN if either is unknown.
     cloudy = np.where(crop.hidden > 0.5, 1, np.where(veiled > 0.5, 1, crop.hidden * 0 + veiled * 0))
+    any_cloudy, any_shadow = _any_and_all(cloudy, clear)[0], _any_and_all(shadow, clear)[0]
     cell_truth = [
-        _any_and_all(cloudy, clear)[0],
+        np.where((any_cloudy == 1) | (any_shadow == 1), 1, any_cloudy + any_shadow),
         _any_and_all(crop.hidden, clear)[1],
         *_any_and_all(wet, clear),
     ]
-    size = np.full(PIXELS_PER_CROP, features.pixel_size_feature(crop.metres))
     example = {
         "cells": np.stack([*by_kind["cells"].values(), clear_share], axis=-1) * (clear_share > 0)[..., None],
         "cell truth": np.stack(cell_truth, axis=-1),
-        "pixels": np.stack([*by_kind["spectra"].values(), *by_kind["around"].values(), size], -1),
-        "truth": np.stack([truth.ravel()[pixel_index] for truth in (crop.hidden, veiled, wet)], axis=-1),
+        "cell costs": np.select(
+            [any_cloudy == 1, any_shadow == 1], [MISSED_CLOUD_COST, MISSED_SHADOW_COST], 1
+        ),
+        "pixels": np.stack(list(by_kind["pixels"].values()), axis=-1),
+        "truth": np.stack(
+            [truth.ravel()[pixel_index] for truth in (crop.hidden, veiled, shadow, share)], axis=-1
+        ),
     }
     return {name: array.astype(np.float16) for name, array in example.items()} | {
         "places": pixel_index.astype(np.int16)

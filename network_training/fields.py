@@ -94,14 +94,36 @@ def parcels(rng: Random, smallest: float, largest: float) -> tuple[np.ndarray, n
     return numbers, np.minimum((0.5 - abs(across % 1 - 0.5)) * size, (0.5 - abs(along % 1 - 0.5)) * length)
 
 
+def ribbon(
+    rng: Random, field: np.ndarray, width: float, *, even: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the share of each pixel that a ribbon covers, and how far inside it the pixel lies.
+
+    The ribbon follows the line where `field` is 0. Unless it is `even`, its width in pixels varies.
+    """
+    half = width / 2 * (1 if even else np.exp(0.25 * texture(rng, 2.2)))
+    steepness = np.hypot(*np.gradient(field))
+    away = np.abs(field) / steepness.clip(0.4 * steepness.mean())
+    return (0.5 + half - away).clip(0, 1) - (0.5 - half - away).clip(0, 1), half - away
+
+
 def line(rng: Random, width: float, *, straight: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the share of each pixel that a river or a road covers, and how far inside it the pixel lies."""
+    """Returns the `ribbon` of one river or road that crosses the crop."""
     field = ramp(rng) + rng.between(-35, 35)
     if not straight:
         field = field + texture(rng, 2.2, 2.6, finest=3) * rng.between(4, 30)
-        width = width * np.exp(0.25 * texture(rng, 2.2))  # type: ignore[assignment]
-    away = np.abs(field) / np.hypot(*np.gradient(field)).clip(0.5)
-    return (0.5 + width / 2 - away).clip(0, 1) - (0.5 - width / 2 - away).clip(0, 1), width / 2 - away
+    return ribbon(rng, field, width, even=straight)
+
+
+def cast(rng: Random, heights: np.ndarray, length: float) -> np.ndarray:
+    """Returns each pixel's share of shadow. Heights run from 0 to 1, and 1 casts `length` pixels."""
+    angle = rng.between(0, 2 * np.pi)
+    shadow = np.zeros_like(heights)
+    for distance in range(1, int(length) + 2):
+        step = round(distance * np.sin(angle)), round(distance * np.cos(angle))
+        overhang = (np.roll(heights, step, (0, 1)) - heights) * length - (distance - 1)
+        shadow = np.maximum(shadow, overhang.clip(0, 1))
+    return shadow
 
 
 def blurred(values: np.ndarray, spill: float) -> np.ndarray:

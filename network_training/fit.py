@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -9,31 +10,31 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from landclass.network.features import BAND_SETS, CELL, ROLES
+from landclass.network.features import BAND_SETS, CELL, ROLES, by_role, spectral_features
 from landclass.network.layers import CLOUD_HEAD, POOL_SIDES, WATER_HEAD
 from network_training.examples import Examples, named_features
 from network_training.fields import SIDE
 
 # The channels of the trunk, and the outputs of each layer of the two heads.
 WIDTH = 32
-CLOUD_WIDTHS = (24, 16, 2)
+CLOUD_WIDTHS = (32, 16, 3)
 WATER_WIDTHS = (64, 48, 32, 1)
 CROPS_PER_STEP = 32
 LEARNING_RATE = 8e-3
 # The rate rises over this many steps, and otherwise falls in a straight line.
 WARM_UP_STEPS = 100
-# A cell that is wrongly passed over is never looked at again, so that costs this much more than the reverse.
-MISSED_CELL_COST = 4.0
+# Products in 16 bits take a third of the time where the processor has them, and far longer where it has not.
+HAS_BFLOAT16 = any(torch.cpu.get_capabilities().get(name) for name in ("avx512_bf16", "amx_bf16"))
 
 
 def feature_names() -> dict[str, list[str]]:
     """Returns the names of the inputs of the trunk (cells), cloud head (spectra) and water head (pixels)."""
-    by_kind = named_features(np.zeros((6, SIDE, SIDE), np.float32), np.zeros(1, int))[0]
-    names = {kind: list(features) for kind, features in by_kind.items()}
+    blank = np.zeros((len(ROLES), SIDE, SIDE), np.float32)
+    by_kind = named_features(blank, 30, np.zeros(1, int))[0]
     return {
-        "cells": [*names["cells"], "filled"],
-        "spectra": names["spectra"],
-        "pixels": [*names["spectra"], *names["around"], "size"],
+        "cells": [*by_kind["cells"], "filled"],
+        "spectra": list(spectral_features(by_role(ROLES, blank))),
+        "pixels": list(by_kind["pixels"]),
     }
 
 
@@ -49,6 +50,15 @@ def _pooled(cells: Tensor, side: int, pool: Callable[..., Tensor]) -> Tensor:
     for shape in [(3, 3)] if side == 3 else [(side, 1), (1, side)]:
         planes = pool(planes, shape, 1, (shape[0] // 2, shape[1] // 2))
     return planes.permute(0, 2, 3, 1).flatten(1, 2)
+
+
+@cache
+def _bilinear(dtype: torch.dtype) -> Tensor:
+    """Returns the (pixel, cell) weights that interpolate from a crop's cells to its pixels."""
+    side = SIDE // CELL
+    centres = ((torch.arange(SIDE) + 0.5) / CELL - 0.5).clamp(0, side - 1)
+    weights_1d = (1 - (centres[:, None] - torch.arange(side)).abs()).relu()
+    return torch.kron(weights_1d, weights_1d).to(dtype)
 
 
 class TorchNetwork(nn.Module):
@@ -81,7 +91,6 @@ class TorchNetwork(nn.Module):
         `cells` is (crop, row, column, feature) and `pixels` is (crop, pixel, feature). `places` number those
         pixels along the rows of their crop.
         """
-        side = SIDE // CELL
         cells = cells.flatten(1, 2)
         present = (cells[..., -1:] > 0).float()
         state = self.layers["cell 1"](self.layers["cell 0"](cells).relu()).relu()
@@ -92,14 +101,7 @@ class TorchNetwork(nn.Module):
             mean = _pooled(masked, size, functional.avg_pool2d) / present_share
             joined = torch.cat([masked, mean, _pooled(masked, size, functional.max_pool2d)], -1)
             state = masked + self.layers[f"pool {n}"](joined).relu()
-        # The weights that interpolate the cells' context bilinearly to each pixel.
-        rows, columns = (
-            (
-                1 - (((position + 0.5) / CELL - 0.5).clamp(0, side - 1)[..., None] - torch.arange(side)).abs()
-            ).relu()
-            for position in (places // SIDE, places % SIDE)
-        )
-        context = (rows[..., None] * columns[..., None, :]).flatten(-2) @ state
+        context = functional.embedding(places.int(), _bilinear(quick_logits.dtype)) @ state
         spectra = pixels[..., : len(self.names["spectra"])]
         cloud_logits = self._head(CLOUD_HEAD, spectra, context, len(CLOUD_WIDTHS))
         cell_logits = self.layers["verdict"](state)
@@ -118,13 +120,12 @@ class TorchNetwork(nn.Module):
         return weights
 
 
-def _loss(logits: Tensor, truth: Tensor, missed: float = 1.0) -> Tensor:
-    """Returns each output's mean cross-entropy where the truth is known. Positives weigh `missed`."""
+def _loss(logits: Tensor, truth: Tensor, costs: Tensor | float = 1.0) -> Tensor:
+    """Returns each output's mean cross-entropy where the truth is known, weighted by `costs`."""
     known = truth.isfinite()
-    truth = truth.nan_to_num()
+    truth = truth.float().nan_to_num()
     losses = functional.binary_cross_entropy_with_logits(logits.float(), truth, reduction="none")
-    weights = known * (1 + (missed - 1) * truth)
-    return (losses * weights).sum((0, 1)) / known.sum((0, 1)).clamp(min=1)
+    return (losses * known * costs).sum((0, 1)) / known.sum((0, 1)).clamp(min=1)
 
 
 def train(net: TorchNetwork, examples: Examples, band_set: str, steps: int, seed: int) -> None:
@@ -141,20 +142,21 @@ def train(net: TorchNetwork, examples: Examples, band_set: str, steps: int, seed
     ]
     rng = torch.Generator().manual_seed(seed)
     started = time.monotonic()
-    totals = torch.zeros(8)
+    totals = torch.zeros(9)
     for step in range(1, steps + 1):
         chosen = torch.randint(len(data["cells"]), (CROPS_PER_STEP,), generator=rng)
-        batch = {name: values[chosen].float() for name, values in data.items()}
-        quick_logits, cell_logits, cloud_logits, water_logits = net(
-            batch["cells"] * masks["cells"], batch["pixels"] * masks["pixels"], data["places"][chosen]
-        )
+        batch = {name: values[chosen] for name, values in data.items()}
+        cells, pixels = (batch[name].float() * mask for name, mask in masks.items())
+        with torch.autocast("cpu", enabled=HAS_BFLOAT16):
+            quick_logits, cell_logits, cloud_logits, water_logits = net(cells, pixels, batch["places"])
         cell_truth = batch["cell truth"].flatten(1, 2)
+        cell_costs = batch["cell costs"].flatten(1, 2)[..., None]
         parts = [
-            _loss(quick_logits, cell_truth[..., :1], MISSED_CELL_COST) * 0.1,
-            _loss(cell_logits[..., :1], cell_truth[..., :1], MISSED_CELL_COST) * 0.1,
+            _loss(quick_logits, cell_truth[..., :1], cell_costs) * 0.1,
+            _loss(cell_logits[..., :1], cell_truth[..., :1], cell_costs) * 0.1,
             _loss(cell_logits[..., 1:], cell_truth[..., 1:]) * 0.1,
-            _loss(cloud_logits, batch["truth"][..., :2]) * torch.tensor([1, 0.3]),
-            _loss(water_logits, batch["truth"][..., 2:]) * 2,
+            _loss(cloud_logits, batch["truth"][..., :3]) * torch.tensor([1, 0.3, 0.5]),
+            _loss(water_logits, batch["truth"][..., 3:]) * 2,
         ]
         losses = torch.cat(parts)
         net.zero_grad()

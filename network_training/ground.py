@@ -1,26 +1,14 @@
-"""Simulated ground: land covers, and water with an exact share of each pixel."""
+"""A crop with its truth, and the simulated dry land that it may show."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from landclass.geo.focal import focal_min
 from network_training import materials
-from network_training.fields import (
-    SIDE,
-    Random,
-    blend,
-    distance_inside,
-    line,
-    parcels,
-    ramp,
-    region,
-    spectrum,
-    texture,
-)
+from network_training.fields import SIDE, Random, blend, cast, line, parcels, region, spectrum, texture
 
 
-def _constant(value: float = 0.0) -> np.ndarray:
+def constant(value: float = 0.0) -> np.ndarray:
     return np.full((SIDE, SIDE), value, np.float32)
 
 
@@ -29,14 +17,16 @@ class Crop:
     """A square of (band, row, column) reflectance, and its truth, in which NaN is unknown.
 
     `wet` is each pixel's wet share, and `hidden` is how surely cloud hides the ground. `glare` is the swir1
-    that glint, haze and thin cloud have added. `path_reflectance` is the air's own, in a crop at the top of
-    the atmosphere, and is None at the surface. `metres` is the pixel size.
+    that glint, haze and thin cloud have added, and `shadow` is how surely the pixel lies in a cloud's shadow.
+    `path_reflectance` is the air's own, in a crop at the top of the atmosphere, and is None at the surface.
+    `metres` is the pixel size.
     """
 
     values: np.ndarray
-    wet: np.ndarray = field(default_factory=_constant)
-    hidden: np.ndarray = field(default_factory=_constant)
-    glare: np.ndarray = field(default_factory=_constant)
+    wet: np.ndarray = field(default_factory=constant)
+    hidden: np.ndarray = field(default_factory=constant)
+    glare: np.ndarray = field(default_factory=constant)
+    shadow: np.ndarray = field(default_factory=constant)
     path_reflectance: np.ndarray | None = None
     metres: float = 30.0
 
@@ -54,24 +44,37 @@ def _mottled(rng: Random, first: np.ndarray, second: np.ndarray, most: float = 0
     )
 
 
-def _town(rng: Random, under: np.ndarray, metres: float) -> np.ndarray:
-    """Returns roofs, streets and the roofs' shadows, over the ground `under`."""
+def town(rng: Random, under: np.ndarray, metres: float) -> np.ndarray:
+    """Returns roofs, streets and the buildings' shadows, over the ground `under`."""
     numbers, edge = parcels(rng, 1.5, max(220 / metres, 3))
-    roofs = materials.library_spectra(rng, "built", 256)[:, :, 0] * rng.between(0.7, 1.3)
+    roofs = materials.library_spectra(rng, "built", 256)[:, :, 0] * rng.between(0.5, 1.3)
     white = rng.random(256) < rng.log_uniform(0.01, 0.3)
     brightness = rng.uniform(0.3, 0.9, 256)
     paint = brightness * spectrum(1, 1.03, 1.05, 1.02, 0.9, 0.7)[:, 0] ** rng.uniform(-0.3, 2, 256)
-    metal = rng.uniform(0.09, 0.3, 256) * (materials.MICRONS[:, 0] / 0.66) ** rng.uniform(-0.25, 0.15, 256)
-    roofs = np.where(rng.random(256) < rng.between(0, 0.6), metal, roofs)
+    metal = rng.uniform(0.08, 0.3, 256) * (materials.MICRONS[:, 0] / 0.66) ** rng.uniform(-0.25, 0.15, 256)
+    roofs = np.where(rng.random(256) < rng.between(0, 0.8), metal, roofs)
     roofs = np.where(white, paint, roofs).astype(np.float32)
     built = (rng.random(256) < rng.between(0.3, 1))[numbers]
     street = blend(under, materials.library_spectra(rng, "built") * 0.7, rng.between(0.3, 1))
     cover = built * (edge - rng.between(-0.3, 1)).clip(0, 1)
-    shade = np.roll(cover, rng.integers(-2, 3, 2), (0, 1)) * (1 - cover) * rng.between(0.2, 1)
-    return blend(street * (1 - shade * spectrum(0.6, 0.68, 0.74, 0.8, 0.85, 0.85)), roofs[:, numbers], cover)
+    heights = cover * (rng.random(256, np.float32) ** rng.between(0.3, 2))[numbers]
+    # Under a winter sun, shadows fill the streets, and every roof has a shaded side.
+    low_sun = rng.chance(0.4)
+    length = rng.log_uniform(30, 120) if low_sun else rng.log_uniform(5, 40)
+    shade = blend(cast(rng, heights, length / metres), 1, low_sun * rng.between(0, 0.5))
+    depth = spectrum(0.6, 0.68, 0.74, 0.8, 0.85, 0.85) * rng.between(0.8, 1.05)
+    return blend(street, roofs[:, numbers], cover) * (1 - shade * depth)
 
 
-def _fields(rng: Random) -> np.ndarray:
+def _snowfall(rng: Random, under: np.ndarray) -> np.ndarray:
+    """Returns snow on the ground `under`, with trees or rocks that stand out of it."""
+    exposed = materials.plants(rng) * rng.between(0.3, 1) if rng.chance(0.5) else under * rng.between(0.4, 1)
+    share = rng.between(0.4, 1.6) + rng.log_uniform(0.1, 0.6) * texture(rng, 1.0, 1.4, 1.8)
+    drifts = np.exp(rng.log_uniform(0.005, 0.1) * texture(rng, 1.0, 1.4, 1.8))
+    return blend(exposed, materials.snow(rng) * drifts, share.clip(0, 1))
+
+
+def fields(rng: Random) -> np.ndarray:
     """Returns farmland: parcels that each mix soil, green plants and dead plants."""
     kinds = [
         materials.soil(rng),
@@ -84,16 +87,35 @@ def _fields(rng: Random) -> np.ndarray:
     return crops[:, parcels(rng, 3, 30)[0]] * np.exp(0.05 * texture(rng, 1.0, 1.4))
 
 
+def forest(rng: Random) -> np.ndarray:
+    """Returns a closed canopy, such as rain forest or mangroves."""
+    return _mottled(rng, materials.plants(rng), materials.plants(rng))
+
+
 def land_cover(rng: Random, under: np.ndarray, metres: float) -> np.ndarray:
     """Returns the reflectance of one random kind of dry land, over a whole crop."""
     kind = rng.pick(
-        town=4.5, fields=2, forest=2, soil=1.5, char=1, lava=0.9, sand=1.5, salt=1.5, snow=1.8, ice=2.2
+        town=4.5,
+        fields=2,
+        forest=2.5,
+        soil=1.5,
+        char=1,
+        lava=0.9,
+        sand=1.5,
+        salt=1.5,
+        snow=1.2,
+        ice=2.2,
+        snowfall=2,
     )
     if kind == "town":
-        return _town(rng, under, metres)
+        return town(rng, under, metres)
     if kind == "fields":
-        return _fields(rng)
-    draw = materials.plants if kind == "forest" else getattr(materials, kind)
+        return fields(rng)
+    if kind == "snowfall":
+        return _snowfall(rng, under)
+    if kind == "forest":
+        return forest(rng)
+    draw = getattr(materials, kind)
     first = draw(rng)
     if kind in ("snow", "ice") and rng.chance(0.6):
         return _mottled(rng, first, rng.choice([materials.snow, materials.ice, materials.soil])(rng), 0.2)
@@ -101,6 +123,15 @@ def land_cover(rng: Random, under: np.ndarray, metres: float) -> np.ndarray:
         materials.plants(rng) if kind in ("char", "lava", "soil", "snow") and rng.chance(0.3) else draw(rng)
     )
     return _mottled(rng, first, other, 0.1 if kind in ("sand", "salt", "snow") else 0.25)
+
+
+def recolour(rng: Random, crop: Crop) -> None:
+    """Tints a real crop's land and its water apart, so that the network cannot know a place by colour."""
+    path_reflectance = 0 if crop.path_reflectance is None else crop.path_reflectance
+    of_land = rng.jitter(0.07) * rng.log_uniform(0.8, 1.2)
+    of_water = rng.jitter(0.12) * rng.log_uniform(0.7, 1.4)
+    gains = blend(of_land, of_water, crop.wet_or_guess**2) ** (crop.hidden == 0)
+    crop.values = (crop.values - path_reflectance) * gains + path_reflectance
 
 
 def simulated_land(rng: Random, real: np.ndarray, metres: float) -> np.ndarray:
@@ -113,92 +144,3 @@ def simulated_land(rng: Random, real: np.ndarray, metres: float) -> np.ndarray:
         road = materials.library_spectra(rng, "built") if rng.chance(0.7) else materials.plants(rng) * 0.6
         values = blend(values, road, line(rng, rng.log_uniform(0.3, 4), straight=rng.chance(0.6))[0])
     return values
-
-
-def _water_shape(rng: Random, kind: str) -> tuple[np.ndarray, np.ndarray]:
-    """Returns each pixel's wet share, and its distance from the shore, which is negative on land."""
-    if kind == "sea":
-        return _constant(1), _constant(100)
-    if kind == "rivers":
-        return line(rng, rng.log_uniform(0.4, 25), straight=rng.chance(0.15))
-    if kind == "paddies":
-        numbers, edge = parcels(rng, 3, 25)
-        inside = np.where(
-            (rng.random(256) < rng.log_uniform(0.03, 0.8))[numbers], edge - rng.between(0, 0.9), -9
-        )
-    else:
-        slopes = {"coast": (1.8, 2.2, 2.6), "lakes": (1.4, 1.8, 2.2), "ponds": (1.0, 1.4)}[kind]
-        field = texture(rng, *slopes)
-        field = field + (kind == "coast") * ramp(rng) / rng.log_uniform(1, 15)
-        inside = distance_inside(
-            field, rng.log_uniform(0.003, 0.15) if kind == "ponds" else rng.between(0.08, 0.9)
-        )
-    return (0.5 + inside).clip(0, 1).astype(np.float32), inside.astype(np.float32)
-
-
-def open_water(rng: Random) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the reflectance of deep water with a random load of sediment, and its attenuation per metre."""
-    sediment = rng.log_uniform(0.2, 30) if rng.chance(0.6) else rng.log_uniform(20, 1500)
-    deep, attenuation = materials.water(rng, sediment * np.exp(rng.between(0, 0.8) * texture(rng, 1.8, 2.2)))
-    # Reflected sky, and what a correction for the atmosphere leaves.
-    return deep + rng.log_uniform(0.001, 0.025) * (materials.MICRONS / 0.85) ** rng.between(
-        -0.8, 0.1
-    ), attenuation
-
-
-def add_water(rng: Random, crop: Crop) -> None:
-    """Lays a body of water on the crop, perhaps with a beach, shallows, surf or emergent plants."""
-    kind = rng.pick(coast=3, lakes=3.5, ponds=1.5, rivers=3, paddies=1.6, sea=0.7)
-    share, inside = _water_shape(rng, kind)
-    surface, attenuation = open_water(rng)
-    shore = rng.pick(plain=6, beach=2.5, mud=1.5)
-    if shore != "plain":
-        bed = materials.sand(rng) if shore == "beach" else materials.soil(rng)
-        width = rng.log_uniform(0.7, 10)
-        wetted = materials.damp(rng, bed)
-        strand = blend(bed, wetted, (1 + inside / (width * rng.between(0.1, 1))).clip(0, 1))
-        crop.values = blend(crop.values, strand, (inside + width).clip(0, 1))
-    if shore != "plain" or rng.chance(0.6 if kind == "paddies" else 0.2):
-        bed = wetted if shore != "plain" else blend(materials.soil(rng) * 0.6, crop.values, rng.random())
-        depth = rng.log_uniform(0.01, 0.3) + inside.clip(0, 40) * rng.log_uniform(0.002, 1)
-        surface = blend(surface, bed, np.exp(-2 * (attenuation * depth).clip(0, 20)))
-    if rng.chance(0.7 if shore == "beach" else 0.06):
-        reach = rng.log_uniform(20, 250) / crop.metres
-        breakers = texture(rng, 0.6, 1.0, 1.4) * 0.35 + rng.between(0, 0.9)
-        foam = (breakers * (1.5 - inside / reach).clip(0, 1)).clip(0, 1)
-        white = materials.FOAM ** rng.between(0.6, 1.5) * rng.between(0.3, 0.75)
-        surface = blend(surface, white, foam)
-    if rng.chance((0.8 if kind == "paddies" else 0.16) * min(20 / crop.metres, 1) ** 1.5):
-        # Flooded ground is water, though stalks and clods stand out of it.
-        standing = rng.between(0, 0.45 if crop.metres < 20 else 0.3) + 0.1 * texture(rng, 1.0, 1.4, 1.8)
-        above = materials.plants(rng) if rng.chance(0.5) else materials.damp(rng, materials.soil(rng))
-        surface = blend(surface, above * spectrum(1, 1, 1, 1, 0.7, 0.6), standing.clip(0, 0.55))
-    crop.values = blend(crop.values, surface, share)
-    crop.wet = crop.wet + share * (1 - crop.wet)
-
-
-def change_water(rng: Random, crop: Crop) -> None:
-    """Adds sediment, blooms, whitecaps and glint at random, on real water as well as simulated."""
-    wet = crop.wet_or_guess
-    path_reflectance = 0 if crop.path_reflectance is None else crop.path_reflectance
-    if rng.chance(0.1):
-        crop.values = blend(crop.values, open_water(rng)[0] + path_reflectance, wet**3 * region(rng))
-    if rng.chance(0.2):
-        # Scum that is wide enough to fill coarse pixels lies on wide water.
-        wide = wet if crop.metres < 45 else wet * focal_min(wet, 3) ** 2
-        cover = rng.between(0.03, 0.3) * np.exp(rng.between(0, 0.5) * texture(rng, 1.4, 1.8, 2.2))
-        crop.values = blend(
-            crop.values, materials.scum(rng) + path_reflectance, wide * region(rng) * cover.clip(0, 0.45)
-        )
-    if rng.chance(0.04):
-        caps = (texture(rng, 0.0, 0.6) - rng.between(1, 2.5)).clip(0, 1) * rng.between(0.05, 0.4)
-        crop.values = blend(crop.values, materials.FOAM * 0.6, wet * caps)
-    if rng.chance(0.33):
-        waves = np.sin(ramp(rng) * rng.between(0.4, 2) + 2 * texture(rng, 1.8)) * rng.chance(0.4)
-        rough = rng.log_uniform(0.01, 0.35) * (texture(rng, 0.0, 0.6, 1.4, 2.2) + waves)
-        glint = rng.log_uniform(0.02, 0.2) * wet * region(rng, 0.6) * np.exp(rough)
-        # A mirror is nearly grey. From space, the air has dimmed its blue.
-        colour = spectrum(1, 1, 1, 0.97, 0.88, 0.75) ** rng.between(0, 1.3)
-        colour = colour * spectrum(0.75, 0.85, 0.93, 1, 1, 1) ** rng.between(0, 1.2)
-        crop.values = crop.values + glint * colour
-        crop.glare = crop.glare + glint * colour[4]

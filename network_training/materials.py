@@ -88,9 +88,12 @@ def salt(rng: Random) -> np.ndarray:
 
 
 def snow(rng: Random) -> np.ndarray:
-    grain = rng.log_uniform(0.8, 2.2)
+    """Returns snow, from fresh to coarse and dusty. Under a low sun it can come out brighter than 1."""
+    grain = rng.log_uniform(0.65, 2.2)
     dust = spectrum(0.8, 0.86, 0.92, 0.98, 1, 1) ** rng.between(-0.3, 1.3)
-    return spectrum(0.98, 0.97, 0.95, 0.87, 0.13, 0.11) ** grain * dust * rng.between(0.55, 1.1)
+    # A correction for the atmosphere is at its worst over snow, and tints it.
+    tint = spectrum(1.04, 0.97, 1, 1.08, 1, 1.12) ** rng.between(-1, 2) * rng.jitter(0.02)
+    return spectrum(0.98, 0.97, 0.95, 0.87, 0.13, 0.11) ** grain * dust * tint * rng.between(0.5, 1.2)
 
 
 def ice(rng: Random) -> np.ndarray:

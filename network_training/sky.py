@@ -1,8 +1,10 @@
 """Simulated light, air, cloud and sensors."""
 
 import numpy as np
+from scipy import ndimage
 
 from landclass.geo.focal import focal_max, focal_mean
+from landclass.network.features import BRIGHTEST
 from network_training.fields import SIDE, Random, blend, blurred, ramp, region, spectrum, texture
 from network_training.ground import Crop
 from network_training.materials import MICRONS, plants
@@ -30,39 +32,45 @@ def hidden_score(brightness: np.ndarray, contrast: np.ndarray) -> np.ndarray:
     return np.maximum(score, fringe).clip(0, 1)
 
 
-def _shade(rng: Random, crop: Crop, share: np.ndarray) -> None:
+def _shade(rng: Random, crop: Crop, share: np.ndarray, *, by_cloud: bool) -> None:
     """Takes this share of the direct sun from each pixel. What is left is skylight, which is blue."""
-    skylight = rng.between(0.15, 0.42) * (MICRONS.clip(0, 1.6) / 0.85) ** -rng.between(0.4, 1.0)
-    skylight = (skylight * spectrum(1.5, 1.3, 1.15, 1, 1, 1) ** rng.between(0, 1.2)).clip(0, 0.75)
+    # Thin, clean air gives little skylight.
+    skylight = rng.log_uniform(0.09, 0.45) * (MICRONS.clip(0, 1.6) / 0.85) ** -rng.between(0.3, 1.0)
+    skylight = (skylight * spectrum(1.5, 1.3, 1.15, 1, 1, 1) ** rng.between(-0.3, 1.2)).clip(0, 0.75)
     path_reflectance = 0 if crop.path_reflectance is None else crop.path_reflectance
     lit = 1 - share * (1 - skylight)
-    crop.values = (crop.values - path_reflectance) * lit + path_reflectance
+    surface = (crop.values - path_reflectance) * lit
+    # The air in a cloud's shadow is shaded too, so it sends less light than a correction takes off.
+    unlit_air = by_cloud * rng.chance(0.5) * rng.between(0, 0.15) * RAYLEIGH * share
+    crop.values = surface + path_reflectance - unlit_air
     crop.glare = crop.glare * lit[4]
     # Dark ground in deep shade is as black as water, and calling it land would teach that lakes are.
-    black = (
-        (share > 0.5)
-        & ((crop.values - path_reflectance)[3] < 0.035)
-        & ((crop.values - path_reflectance)[4] < 0.018)
-    )
-    crop.wet = np.where(black & (crop.wet < 0.5), np.float32(np.nan), crop.wet)
+    black = (share > 0.5) & (surface[3] < 0.03) & (surface[4] < 0.015) & (crop.wet < 0.5)
+    crop.wet = np.where(black, np.float32(np.nan), crop.wet)
+    if by_cloud:
+        in_shadow = (share * 4 - 1.5).clip(0, 1) * (black | (crop.wet < 0.1))
+        unknown = np.isnan(crop.wet) & ~black & (share > 0.4)
+        crop.shadow = np.where(unknown, np.float32(np.nan), np.maximum(crop.shadow, in_shadow))
+    else:
+        crop.shadow = np.where(share > 0.6, np.float32(np.nan), crop.shadow)
 
 
 def add_shadows(rng: Random, crop: Crop) -> None:
-    """Adds, by chance, the shading of hills or a patch of shadow."""
+    """Adds, by chance, the shading of hills, or the shadow of a cloud that lies beyond the crop."""
     if rng.chance(0.13):
         hills = texture(rng, 1.4, 1.8, 2.2)
         facing = np.gradient(hills, axis=int(rng.integers(2)))
         steepness = rng.between(0.15, 0.9) * (1 - focal_max(crop.wet_or_guess, 3))
-        _shade(rng, crop, (facing / facing.std() * steepness).clip(-0.4, 1))
+        _shade(rng, crop, (facing / facing.std() * steepness).clip(-0.4, 1), by_cloud=False)
     elif rng.chance(0.22):
-        _shade(rng, crop, blurred(region(rng, 0.1), 0.3) * min(rng.between(0.6, 1.4), 1))
+        _shade(rng, crop, blurred(region(rng, 0.1), 0.3) * min(rng.between(0.6, 1.4), 1), by_cloud=True)
 
 
 def add_air(rng: Random, crop: Crop) -> None:
     """Puts the crop at either processing level, perhaps with haze or smoke, or with an over-correction."""
     if crop.path_reflectance is None and rng.chance(0.45):
-        slant = rng.log_uniform(0.8, 1.8)
-        crop.path_reflectance = RAYLEIGH * slant + rng.log_uniform(0.003, 0.03) * (MICRONS / 0.485) ** -1.3
+        slant = rng.log_uniform(0.8, 2)
+        crop.path_reflectance = RAYLEIGH * slant + rng.log_uniform(0.003, 0.06) * (MICRONS / 0.485) ** -1.3
         crop.values = crop.values * CLEAR_AIR**slant + crop.path_reflectance
     elif crop.path_reflectance is not None and rng.chance(0.2):
         crop.values = (crop.values - crop.path_reflectance * rng.between(0.7, 1)) / CLEAR_AIR
@@ -87,14 +95,14 @@ def add_air(rng: Random, crop: Crop) -> None:
 
 def _cloud_top(rng: Random) -> np.ndarray:
     """Returns a cloud's colour. Droplets are nearly white; ice absorbs swir, though less than snow does."""
-    swir = rng.between(0.6, 0.95) if rng.chance(0.6) else rng.between(0.25, 0.6)
+    swir = rng.between(0.6, 1.05) if rng.chance(0.65) else rng.between(0.27, 0.6)
     colour = spectrum(rng.between(0.97, 1.08), 1, 1, rng.between(0.98, 1.1), swir, swir * rng.between(0.6, 1))
     return colour * rng.jitter(0.012)
 
 
 def add_cloud(rng: Random, crop: Crop, real_top: np.ndarray | None) -> None:
     """Adds a veil, a sheet or cumulus. `real_top` is a crop of real overcast, in place of a simulated top."""
-    kind = rng.pick(veil=5.5, sheet=1.5, cumulus=3.5)
+    kind = rng.pick(veil=5, sheet=1.5, cumulus=4.5)
     lumps = texture(rng, 1.4, 1.8, 2.2)
     if kind == "veil":
         cover = rng.between(0.04, 0.4) * region(rng, 0.5) * np.exp(rng.log_uniform(0.01, 0.6) * lumps)
@@ -102,8 +110,9 @@ def add_cloud(rng: Random, crop: Crop, real_top: np.ndarray | None) -> None:
         cover = rng.between(0.5, 1.2) * region(rng, 0.4) * np.exp(rng.log_uniform(0.01, 0.4) * lumps)
     else:
         cover = (lumps - rng.between(-1, 2)).clip(0) * rng.log_uniform(0.4, 3)
-        if rng.chance(0.7):
-            _shade(rng, crop, np.roll(cover * 2, rng.integers(-25, 26, 2), (0, 1)).clip(0, 1))
+        if rng.chance(0.8):
+            shadow = np.roll(cover * rng.between(1.5, 5), rng.integers(-40, 41, 2), (0, 1))
+            _shade(rng, crop, shadow.clip(0, 1), by_cloud=True)
         # The clouds' sides light the air between them.
         cover = np.maximum(cover, rng.between(0, 0.07) * rng.chance(0.7))
     cover = cover.clip(0, 1)
@@ -133,9 +142,31 @@ def _halved(values: np.ndarray) -> np.ndarray:
     return ((coarse[..., ::2] + coarse[..., 1::2]) / 2).repeat(2, -1).repeat(2, -2)
 
 
+def _out_of_focus(rng: Random, crop: Crop) -> np.ndarray:
+    """Returns the values as optics, resampling and the air spread them, which brightens narrow water."""
+    # Coarse pixels are means of finer ones, and so are sharper.
+    softness = min(30 / crop.metres, 1)
+    values = blurred(crop.values, rng.between(0.02, 0.2) * softness)
+    if rng.chance(0.35):
+        values = blurred(values, rng.between(0, 0.16) * softness)
+    if rng.chance(0.6):
+        halo = ndimage.uniform_filter(values, (1, 9, 9))
+        values = blend(values, halo, rng.between(0, 0.25) * softness**2)
+    return values
+
+
+def _saturate(rng: Random, crop: Crop, values: np.ndarray) -> None:
+    """Saturates values in place as an eight-bit sensor does. They stop at a ceiling, or get a code."""
+    ceiling = rng.between(0.3, 0.7) * spectrum(1, 1.2, 1.05, 2, 1.5, 1.45) * rng.jitter(0.12)
+    saturated = values > ceiling
+    np.copyto(values, BRIGHTEST if rng.chance(0.6) else ceiling, where=saturated)
+    # Even thin cloud hides the ground where it has saturated a band.
+    crop.hidden = np.where(saturated.any(axis=0) & (crop.glare > 0.05), np.float32(1), crop.hidden)
+
+
 def observe(rng: Random, crop: Crop, *, sharp: bool) -> None:
     """Adds a sensor's gains and noise, the gaps of masks and stripes, and blur if the crop is `sharp`."""
-    values = blurred(crop.values, rng.between(0, 0.16)) if sharp else crop.values
+    values = _out_of_focus(rng, crop) if sharp else crop.values
     # Sentinel-2's shortwave bands have pixels of twice the size.
     if sharp and crop.metres < 15 and rng.chance(0.8):
         values[4:] = _halved(blurred(values[4:], 0.1))
@@ -146,11 +177,13 @@ def observe(rng: Random, crop: Crop, *, sharp: bool) -> None:
         values = np.round(values / steps + rng.standard_normal(values.shape, np.float32) * 0.6) * steps
     if rng.chance(0.1):
         values = values.clip(1e-4)
-    if rng.chance(0.05):  # older sensors saturate in the visible bands
-        values[:3] = np.minimum(values[:3], rng.between(0.3, 0.6) * spectrum(1, 1.6, 1.3))
+    if 25 < crop.metres < 90 and rng.chance(0.25):
+        _saturate(rng, crop, values)
     if rng.chance(0.2):  # the stand-in for a missing swir2
         values[5] = 0.7 * values[4]
-    if rng.chance(0.25):
+    if rng.chance(0.15):  # a quality band that found the cloud, and not its shadow
+        values[:, focal_max(crop.hidden > 0.5, int(rng.choice([1, 3, 7])))] = np.nan
+    if rng.chance(0.2):
         stripes = ramp(rng) % 33 < rng.between(2, 13)
         gaps = rng.choice([stripes, region(rng, 0) > 0.5, ramp(rng) > rng.between(-20, 40)])
         values[:, gaps] = np.nan
@@ -169,6 +202,6 @@ def shuffle(rng: Random, crop: Crop) -> None:
         chosen = chosen[np.argsort(kinds.ravel()[chosen], kind="stable")]
     source = chosen.reshape(count, count).repeat(side, 0).repeat(side, 1)[:SIDE, :SIDE]
     crop.values = crop.values.reshape(6, -1)[:, source]
-    crop.wet, crop.hidden, crop.glare = (
-        truth.ravel()[source] for truth in (crop.wet, crop.hidden, crop.glare)
+    crop.wet, crop.hidden, crop.glare, crop.shadow = (
+        truth.ravel()[source] for truth in (crop.wet, crop.hidden, crop.glare, crop.shadow)
     )

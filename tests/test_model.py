@@ -30,7 +30,7 @@ def test_saving_and_loading_changes_no_byte(tmp_path, model):
         (lambda text: text[:900], "damaged or not a model"),
         (lambda text: "[]", "not a landclass model"),
         (
-            lambda text: text.replace('"format_version": 3', '"format_version": 5'),
+            lambda text: text.replace('"format_version": 4', '"format_version": 5'),
             "newer than this landclass",
         ),
         (lambda text: text.replace('"blue", ', ""), "does not match the bands"),

@@ -17,7 +17,8 @@ from landclass.model.classes import WATER
 from landclass.model.cloud_masks import cloud_mask_of
 from landclass.model.trained import Model, model_file_of
 from landclass.network.cloud_mask import CloudMask
-from landclass.scenes.quality import CLEAR, OBSCURED
+from landclass.network.water_tie import WaterTie
+from landclass.scenes.quality import CLEAR, OBSCURED, SHADOW
 from landclass.scenes.scene import Tile
 from landclass.terrain.codes import is_steep_or_shaded
 from landclass.terrain.water_odds import apply_terrain_prior
@@ -29,6 +30,8 @@ SPAN_PIXELS = 2**17
 SORTED_PIXELS = 2**20
 # The highest novelty that is stored, which int16 can hold in its steps of 0.01.
 MAX_NOVELTY = 300
+# Shadow with a higher R towards water would add to the expected area, and flood at a low threshold.
+MAX_R_IN_SHADOW = -0.8
 
 
 def _apply_terrain(scores: np.ndarray, terrain_codes: np.ndarray, water: int) -> None:
@@ -53,13 +56,32 @@ def _is_water(scores: np.ndarray, water: int) -> np.ndarray:
     return (scores[0] > 0) == bool(water) if len(scores) == 1 else scores.argmax(axis=0) == water
 
 
+def _mask_misreadings(tile: Tile, span: slice, scores: np.ndarray, water: int) -> None:
+    """Masks, in the tile's reasons, veiled water that is read as land, and shadow that is read as water.
+
+    A model is seldom shown either, and so cannot be trusted there.
+    """
+    reason = tile.reason.ravel()[span]
+    if tile.veiled is not None:
+        veiled = np.flatnonzero(tile.veiled.ravel()[span] & (reason == CLEAR))
+        reason[veiled[~_is_water(scores[:, veiled], water)]] = OBSCURED
+    if tile.shadow is not None:
+        shaded = np.flatnonzero(tile.shadow.ravel()[span] & (reason == CLEAR))
+        if len(scores) == 1:
+            reads_wet = scores[0, shaded] * (1 if water else -1) > MAX_R_IN_SHADOW
+        else:
+            reads_wet = _is_water(scores[:, shaded], water)
+        reason[shaded[reads_wet]] = SHADOW
+
+
 class Predictor:
     """Classifies tiles with one model. `kinds` are the rasters that it gives."""
 
     def __init__(self, model: Model, options: MapOptions) -> None:
         self.model, self.options, self.file = model, options, model_file_of(model)
         self.kinds = options.kinds(len(model.classes))
-        # Terrain and haze act only on a class of this very name. A wider rule would change stored models' R.
+        # Terrain, haze and shadow act only on a class of this very name. A wider rule would change the R of
+        # stored models.
         names = [normalise_label(name) for name in model.classes]
         self.water = names.index(WATER) if WATER in names else None
         self.direct = (options.method or self.file.method) == "direct"
@@ -80,7 +102,8 @@ class Predictor:
 
     @cached_property
     def cloud_mask(self) -> CloudMask | None:
-        return cloud_mask_of(self.file.screen, self.file.bands) if self.file.screen else None
+        stored = self.file.screen
+        return cloud_mask_of(stored, self.file.bands, self.file.classes) if stored else None
 
     @cached_property
     def _kernel(self) -> kernel.BorderKernel:
@@ -115,7 +138,7 @@ class Predictor:
 
     def __call__(self, tile: Tile) -> dict[str, np.ndarray]:
         """Returns the tile's stored pixels by kind. It may add to the tile's reasons for masking."""
-        if not self.direct and isinstance(self._kernel, ShortlistKernel):
+        if not self.direct and not tile.tie and isinstance(self._kernel, ShortlistKernel):
             by_kind = self._classify_sorted(tile, self._kernel)
         else:
             by_kind = self._classify(tile)
@@ -136,12 +159,13 @@ class Predictor:
             order = sorter.order(counts, tile.scale, tile.offset, reason, slice(start, start + SORTED_PIXELS))
             sorted_counts = np.empty((len(counts), len(order)), counts.dtype)
             gather(counts, order, sorted_counts)
-            layers = (
-                None if layer is None else layer.take(order)[None]
-                for layer in (tile.terrain_codes, tile.veiled)
-            )
+            layers: dict[str, Any] = {
+                name: layer.take(order)[None]
+                for name in ("terrain_codes", "veiled", "shadow")
+                if (layer := getattr(tile, name)) is not None
+            }
             all_clear = np.zeros((1, len(order)), np.uint8)
-            one_row = Tile(sorted_counts[:, None], tile.scale, tile.offset, all_clear, *layers)
+            one_row = Tile(sorted_counts[:, None], tile.scale, tile.offset, all_clear, **layers)
             for kind, pixels in self._classify(one_row).items():
                 if kind not in self.kinds:
                     continue
@@ -153,26 +177,38 @@ class Predictor:
                 reason[order] = one_row.reason[0]
         return by_kind
 
-    def _classify(self, tile: Tile) -> dict[str, np.ndarray]:
-        classes, reason = len(self.file.classes), tile.reason.ravel()
-        stored = np.empty((codes.score_bands(classes), reason.size), np.int16 if classes else np.float32)
+    def _spans(self, pixels: int) -> list[slice]:
+        """Returns the runs of a tile's pixels that are classified in one call."""
         # More classes give more results for each pixel, and so get a shorter span.
         runs = SPAN_PIXELS // len(self.file.parameters.class_weights) * 2 // kernel.RUN
         step = max(runs, 1) * kernel.RUN
-        for start in range(0, reason.size, step):
-            span = slice(start, start + step)
-            masked = reason[span] != CLEAR
-            if masked.all():
+        return [slice(start, start + step) for start in range(0, pixels, step)]
+
+    def _scores(self, tile: Tile, span: slice) -> np.ndarray:
+        return self._by_filter(tile, span) if self.direct else self._by_borders(tile, span)
+
+    def _tied_r(self, tile: Tile, tie: WaterTie) -> np.ndarray:
+        """Returns the tile's R as (1, pixel), after the tie. That needs the R of whole blocks."""
+        blocks = Tile(tie.blocks.counts, tile.scale, tile.offset, tie.blocks.skip)
+        r = np.empty(blocks.reason.size, np.float32)
+        for span in self._spans(r.size):
+            r[span] = self._scores(blocks, span)[0]
+        return tie.apply(r.reshape(blocks.reason.shape)).reshape(1, -1)
+
+    def _classify(self, tile: Tile) -> dict[str, np.ndarray]:
+        classes, reason = len(self.file.classes), tile.reason.ravel()
+        stored = np.empty((codes.score_bands(classes), reason.size), np.int16 if classes else np.float32)
+        tied_r = self._tied_r(tile, tile.tie) if tile.tie else None
+        for span in self._spans(reason.size):
+            if reason[span].all():
                 stored[:, span] = codes.NODATA if classes else np.nan
                 continue
-            scores = self._by_filter(tile, span) if self.direct else self._by_borders(tile, span)
-            if tile.veiled is not None and self.water is not None:
-                # The model was never shown water under haze or glint, so where it misses that, it is masked.
-                veiled = np.flatnonzero(tile.veiled.ravel()[span] & ~masked)
-                missed = veiled[~_is_water(scores[:, veiled], self.water)]
-                reason[span][missed], masked[missed] = OBSCURED, True
-            if tile.terrain_codes is not None and self.water is not None:
-                _apply_terrain(scores, tile.terrain_codes.ravel()[span], self.water)
+            scores = self._scores(tile, span) if tied_r is None else tied_r[:, span]
+            if self.water is not None:
+                _mask_misreadings(tile, span, scores, self.water)
+                if tile.terrain_codes is not None:
+                    _apply_terrain(scores, tile.terrain_codes.ravel()[span], self.water)
+            masked = reason[span] != CLEAR
             stored[:, span] = codes.quantise(scores, masked) if classes else np.where(masked, np.nan, scores)
         return self._kinds_from_scores(stored.reshape(len(stored), *tile.reason.shape))
 

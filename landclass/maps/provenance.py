@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from landclass.maps.map import Map
 from landclass.maps.tags import Tags
+from landclass.model.cloud_masks import finds_shadow, ties_water
 from landclass.model.trained import Model, model_file_of
 from landclass.scenes.scene import REFLECTANCE, Scene
 
@@ -43,6 +44,7 @@ def of_scene(scene: Scene, model: Model, method: str | None) -> tuple[str, ...]:
     # As the tags spell them, "screen" is the model's cloud mask and "own" is the user's.
     masks = {
         "screen": file.screen and "obscured" in options.flags,
+        "shadow": finds_shadow(file.screen) and {"obscured", "shadow"} <= set(options.flags),
         "own": options.mask,
         "terrain": scene.relief,
     }
@@ -57,6 +59,7 @@ def of_scene(scene: Scene, model: Model, method: str | None) -> tuple[str, ...]:
         mask=[name for name, is_used in masks.items() if is_used],
         buffer=options.buffer or None,
         method=method or file.method,
+        tie="network" if ties_water(file.screen) else None,
         model=by_network if file.training.rule_derived else by_labels,
     )
 

@@ -7,8 +7,6 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from landclass import limits
 
 FORMAT, FORMAT_VERSION = "landclass-model", 4
-# A model with no layout is written in the format before, which earlier releases can open.
-FORMAT_WITHOUT_LAYOUT = 3
 
 # Bounded so that no product of two of them overflows the kernel's float32.
 Number = Annotated[float, Field(ge=-1e18, le=1e18)]
@@ -95,7 +93,10 @@ class Exempt(Part):
 
 
 class StoredCloudMask(Part):
-    """A copy of the cloud mask's weights, so that a later release's cannot change this model's maps."""
+    """A copy of the built-in network's weights, so that a later release's cannot change this model's maps.
+
+    Only a model that was made without labels holds the water head, to which its water is then tied.
+    """
 
     band_set: Literal["full", "four", "three"]
     layers: dict[str, Layer]

@@ -1,5 +1,5 @@
-"""landclass's cloud mask: the part of the built-in network that finds cloud which no quality band has
-flagged.
+"""landclass's cloud mask: the part of the built-in network that finds the cloud and cloud shadow which no
+quality band has flagged.
 """
 
 from collections.abc import Sequence
@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from landclass.compute.threads import one_blas_thread
 from landclass.network import features
 from landclass.network.layers import (
     ALL_HIDDEN,
-    CLOUD_HEAD,
     HIDDEN,
     MAYBE_CLOUDY,
+    SHADED_LAND,
     VEILED_WATER,
     Network,
     built_in_network,
@@ -30,6 +29,9 @@ ALL_HIDDEN_LOGIT = 4.0
 BLOCK_LOGIT, BLOCK_CLOUDY_CELLS = 2.0, 24
 # Veiled water overrules a model that says land, so it takes these log odds and not just 0.
 VEILED_WATER_LOGIT = 1.5
+# Dark water and deep shadow can look alike, and a shadow needs a cloud. So it takes the first of these log
+# odds in a block that has this many pixels of cloud, and the second in a block that has not.
+SHADOW_LOGIT, CLOUDLESS_SHADOW_LOGIT, MIN_CLOUD_PIXELS = 0.0, 4.0, 64
 # A pixel within this many reaches of a prototype of labelled ground is never masked.
 EXEMPT_REACHES = 1.5
 # This many cells go through a head at a time, which keeps its layers in the cache.
@@ -37,13 +39,14 @@ CELLS_PER_BATCH = 256
 
 
 class CloudPixels(NamedTuple):
-    """Masks of a tile: ground that cloud hides, and water that shows through glint, haze or thin cloud.
+    """Masks of a tile, each None if it would be empty.
 
-    Either may be None if there is none.
+    They are ground that cloud hides; water that shows through glint, haze or thin cloud; and land in shadow.
     """
 
     hidden: np.ndarray | None = None
     veiled: np.ndarray | None = None
+    shadow: np.ndarray | None = None
 
 
 def pixel_logits(
@@ -55,15 +58,22 @@ def pixel_logits(
 ) -> np.ndarray:
     """Returns the cloud head's (cell, pixel, output) logits, from (role, cell, pixel) reflectance."""
     pixels = np.stack(list(features.spectral_features(features.by_role(roles, spectra)).values()), axis=-1)
-    return network.head(CLOUD_HEAD, pixels, context, cell_index)
+    return network.cloud_logits(pixels, context, cell_index)
 
 
 @dataclass(frozen=True, eq=False)
 class CloudMask:
-    """Finds the cloud in a tile. Ground like the prototypes in `exempt`, from the user's labels, is left."""
+    """Finds the cloud in a tile. Ground like the prototypes in `exempt`, from the user's labels, is left.
+
+    `masks_cloud` and `masks_shadow` say which of its findings the user wants masked. `metres` is the scene's
+    pixel size, which only a network with a water head needs.
+    """
 
     network: Network
     exempt: Prototypes | None = None
+    masks_cloud: bool = True
+    masks_shadow: bool = True
+    metres: float = 30
 
     @classmethod
     def for_bands(cls, bands: Sequence[str]) -> "CloudMask | None":
@@ -71,20 +81,11 @@ class CloudMask:
         name = features.band_set(bands)
         return cls(built_in_network(name).for_cloud_masking()) if name else None
 
-    @one_blas_thread()
-    def __call__(
-        self,
-        bands: Sequence[str],
-        counts: np.ndarray,
-        scaling: np.ndarray,
-        skip: np.ndarray,
-        phase: tuple[int, int],
-    ) -> CloudPixels:
-        """Returns a tile's hidden and veiled pixels. The arguments are those of `TileFeatures`.
+    def __call__(self, tile: TileFeatures, flagged: np.ndarray) -> CloudPixels:
+        """Returns a tile's hidden, veiled and shaded pixels. `flagged` is a quality band's cloud.
 
         It narrows down from blocks to cells to pixels, and each step sees only what the last left in doubt.
         """
-        tile = TileFeatures(self.network, bands, counts, scaling, skip, phase)
         quick = np.where(tile.clear_share > 0, tile.quick_cloud_logits, -1)
         one_sure_cell = quick.max(axis=(1, 2)) > BLOCK_LOGIT
         many_likely_cells = (quick > 0).sum(axis=(1, 2)) >= BLOCK_CLOUDY_CELLS
@@ -92,7 +93,7 @@ class CloudMask:
         if not len(blocks):
             return CloudPixels()
 
-        context, cell_logits = self.network.context(tile.embeddings[blocks], tile.clear_share[blocks])
+        context, cell_logits = tile.context_and_logits(blocks.tolist())
         maybe_cloudy = (cell_logits[..., MAYBE_CLOUDY] > MAYBE_CLOUDY_LOGIT) & (tile.clear_share[blocks] > 0)
         if not maybe_cloudy.any():
             return CloudPixels()
@@ -100,7 +101,7 @@ class CloudMask:
         # `block` counts among the chosen `blocks`, as `context` does.
         block, row, column = np.nonzero(all_hidden)
         hidden = tile.paint((blocks[block], row, column), True)
-        veiled = np.zeros_like(hidden)
+        veiled, shadow, sure_shadow = np.zeros((3, *hidden.shape), bool)
 
         undecided = np.array(np.nonzero(maybe_cloudy & ~all_hidden))
         for start in range(0, undecided.shape[1], CELLS_PER_BATCH):
@@ -111,11 +112,19 @@ class CloudMask:
             )
             tile.paint(in_tile, logits[..., HIDDEN] > 0, hidden)
             tile.paint(in_tile, logits[..., VEILED_WATER] > VEILED_WATER_LOGIT, veiled)
-        hidden, veiled = (tile.crop_to_tile(mask) & (skip == 0) for mask in (hidden, veiled))
+            if logits.shape[-1] > SHADED_LAND:
+                tile.paint(in_tile, logits[..., SHADED_LAND] > SHADOW_LOGIT, shadow)
+                tile.paint(in_tile, logits[..., SHADED_LAND] > CLOUDLESS_SHADOW_LOGIT, sure_shadow)
+        clear = tile.skip == 0
+        hidden, veiled, shadow = (tile.crop_to_tile(mask) & clear for mask in (hidden, veiled, shadow))
+        for place in tile.block_places():
+            if np.count_nonzero(hidden[place] | flagged[place]) < MIN_CLOUD_PIXELS:
+                shadow[place] &= tile.crop_to_tile(sure_shadow)[place]
         if self.exempt:
-            either = hidden | veiled
-            reflectance = counts[:, either] * scaling[:, :1] + scaling[:, 1:]
+            any_mask = hidden | veiled | shadow
+            reflectance = tile.counts[:, any_mask] * tile.scaling[:, :1] + tile.scaling[:, 1:]
             unlike = self.exempt.distances(reflectance) > EXEMPT_REACHES
-            hidden[either] &= unlike
-            veiled[either] &= unlike
-        return CloudPixels(hidden, veiled & ~hidden if veiled.any() else None)
+            for mask in (hidden, veiled, shadow):
+                mask[any_mask] &= unlike
+        masks = hidden, veiled & ~hidden, shadow & ~hidden
+        return CloudPixels(*(mask if mask.any() else None for mask in masks))

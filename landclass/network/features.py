@@ -1,16 +1,14 @@
-"""The built-in network's inputs: features of a cell of 8 x 8 pixels, of a pixel, and of its neighbours.
+"""The built-in network's inputs: features of a cell of 8 x 8 pixels, and of a pixel's spectrum.
 
 Stored models hold weights for these very numbers, in this order. New features need a new model format, and
 these must stay.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from landclass.compute.jit import kernel
-from landclass.geo.focal import focal_reduce
 
 # A cell's side in pixels.
 CELL = 8
@@ -27,8 +25,6 @@ CONTRASTS = (
     ("nir", "swir1"),
     ("swir1", "swir2"),
 )
-# Water is dark in these, so their extremes nearby show the pure water and land that a pixel mixes.
-NEIGHBOURHOOD_ROLES = ("green", "nir", "swir1")
 # Without swir2, this much of swir1 stands in. The network was trained on both.
 SWIR2_SHARE = 0.7
 # The range to which reflectance is clipped, here and in the network's training.
@@ -59,16 +55,7 @@ def clip_reflectance(values: np.ndarray) -> np.ndarray:
     return values.clip(DARKEST, BRIGHTEST)
 
 
-def pixel_size_feature(metres: float) -> float:
-    """Returns log2 of the pixel size over 30 m, within the 10 to 120 m that the network was trained on.
-
-    The size matters because a blend of water and plants is a flooded field in fine pixels, and more often a
-    shore in coarse ones.
-    """
-    return math.log2(min(max(metres, 10), 120) / 30)
-
-
-def _soft_root(values: np.ndarray) -> np.ndarray:
+def soft_root(values: np.ndarray) -> np.ndarray:
     """Returns about 3 sqrt(x) - 1, which spreads dark values out, but is linear where x passes through 0."""
     return 3 * values / np.sqrt(np.abs(values) + np.float32(0.01)) - 1
 
@@ -81,36 +68,7 @@ def spectral_features(bands: Bands) -> dict[str, np.ndarray]:
         for a, b in CONTRASTS
         if a in bands and b in bands
     }
-    return {role: _soft_root(values) for role, values in bands.items()} | contrasts
-
-
-def neighbourhood_features(bands: Bands, select: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
-    """Returns features that compare some pixels with the darkest and brightest of their neighbours.
-
-    `bands` hold (row, column) reflectance, NaN where masked. `select` picks the pixels that are wanted from a
-    (band, row, column) array.
-    """
-    roles = [role for role in NEIGHBOURHOOD_ROLES if role in bands]
-    planes = np.array([bands[role] for role in roles])
-    low_3x3 = focal_reduce(planes, 3, np.fmin)
-    high_3x3 = focal_reduce(planes, 3, np.fmax)
-    low_5x5 = focal_reduce(low_3x3, 3, np.fmin)
-    high_5x5 = focal_reduce(high_3x3, 3, np.fmax)
-    extremes = {
-        "low": select(low_5x5),
-        "high": select(high_5x5),
-        "next low": select(low_3x3),
-        "next high": select(high_3x3),
-        # A morphological closing fills in what is dark and under five pixels wide.
-        "closed": select(focal_reduce(high_5x5, 5, np.fmin)),
-    }
-    pixels = select(planes)
-    roots = _soft_root(pixels)
-    features = {name: 2 * (_soft_root(values) - roots) for name, values in extremes.items()}
-    # From -1 for the darkest pixel in its window to about 1 for the brightest.
-    span = extremes["high"] - extremes["low"] + np.float32(0.02)
-    features["place"] = 2 * (pixels - extremes["low"]) / span - 1
-    return {f"{role} {name}": values[n] for name, values in features.items() for n, role in enumerate(roles)}
+    return {role: soft_root(values) for role, values in bands.items()} | contrasts
 
 
 @kernel
@@ -175,5 +133,5 @@ def cell_features(
         extremes = zip(roles, values[:, statistic], strict=True)
         for role, extreme in extremes:
             if role != "swir2":
-                features[f"{role} {name}"] = 2 * (_soft_root(extreme) - features[role])
+                features[f"{role} {name}"] = 2 * (soft_root(extreme) - features[role])
     return features, clear_count / np.float32(CELL**2)

@@ -11,14 +11,17 @@ import numpy as np
 from landclass.network import features
 from landclass.network.cloud_mask import CELLS_PER_BATCH, MAYBE_CLOUDY_LOGIT, pixel_logits
 from landclass.network.features import CELL
-from landclass.network.layers import ALL_WET, ANY_WET, HIDDEN, MAYBE_CLOUDY, WATER_HEAD, Network
+from landclass.network.layers import ALL_WET, ANY_WET, HIDDEN, MAYBE_CLOUDY, Network
+from landclass.network.water_features import Ground, water_features
 
 # A cell is dry if its ANY_WET logit is below the first, and wet if its ALL_WET logit is above the second.
 # Only the pixels of other cells go through the water head.
 DRY_CELL_LOGIT, WET_CELL_LOGIT = -6.0, 6.0
-# The network never says exactly 0 or 1, and its small shares are mostly doubt about dry ground, which would
-# add up to a large area. So its ends are stretched to 0 and 1, and a half stays a half.
-RAW_KNOTS, CALIBRATED_KNOTS = (0.2, 0.5, 0.96), (0, 0.5, 1)
+# The network never says exactly 0, and its smallest shares are doubt about dry ground, which would add up to
+# a large area. So these outputs become wet shares of 0, a half and 1. With fewer bands it has more doubt: on
+# new ground, its outputs then run higher than with all six.
+RAW_KNOTS = {"full": (0.06, 0.5, 0.99), "four": (0.2, 0.57, 0.96), "three": (0.3, 0.6, 0.96)}
+CALIBRATED_KNOTS = (0, 0.5, 1)
 
 
 class FirstMap(NamedTuple):
@@ -40,26 +43,22 @@ def _past_margin(cell_index: np.ndarray) -> tuple[np.ndarray, ...]:
     return patch, row + 1, column + 1
 
 
-def _wet_shares(
+def wet_shares(
     network: Network,
-    roles: Sequence[str],
-    values: np.ndarray,
-    metres: float,
+    ground: Ground,
+    rows: np.ndarray,
+    columns: np.ndarray,
     context: np.ndarray,
-    cell_index: np.ndarray,
+    in_context: tuple[np.ndarray, ...],
 ) -> np.ndarray:
-    """Returns the (cell, pixel) wet shares of the cells whose patch, row and column are in `cell_index`."""
+    """Returns the wet shares of some clear pixels of the ground.
 
-    def select(planes: np.ndarray) -> np.ndarray:
-        return _in_cells(planes)[:, *cell_index].reshape(len(planes), cell_index.shape[1], -1)
-
-    spectra = features.spectral_features(features.by_role(roles, select(values)))
-    neighbourhood = features.neighbourhood_features(features.by_role(roles, values), select)
-    size = np.full_like(spectra["nir"], features.pixel_size_feature(metres))
-    pixels = np.moveaxis(np.array([*spectra.values(), *neighbourhood.values(), size]), 0, -1)
-    logits = network.head(WATER_HEAD, pixels, context, _past_margin(cell_index))[..., 0]
-    probabilities = 0.5 + np.tanh(logits / 2) / 2
-    return np.interp(probabilities, RAW_KNOTS, CALIBRATED_KNOTS)
+    `in_context` places them again in `context`: by its block, and by row and column in pixels.
+    """
+    roles = features.roles_used(network.band_set, ground.bands)
+    pixels = np.array(list(water_features(ground, roles, rows, columns).values())).T
+    logits = network.water_logits(pixels, context, in_context)
+    return np.interp(0.5 + np.tanh(logits / 2) / 2, RAW_KNOTS[network.band_set], CALIBRATED_KNOTS)
 
 
 def draw_first_map(
@@ -79,19 +78,23 @@ def draw_first_map(
     maybe_wet = any_clear & ~all_wet & (cell_logits[..., ANY_WET] > DRY_CELL_LOGIT)
     maybe_cloudy = any_clear & (cell_logits[..., MAYBE_CLOUDY] > MAYBE_CLOUDY_LOGIT)
 
+    ground = Ground.of_squares(bands, values, metres)
     shares = np.zeros(clear.shape, np.float32)
     hidden = np.zeros(clear.shape, bool)
     _in_cells(shares)[all_wet] = 1
     patches_per_batch = max(CELLS_PER_BATCH // any_clear[0].size, 1)
     for start in range(0, len(clear), patches_per_batch):
         batch = slice(start, start + patches_per_batch)
-        reflectance = features.clip_reflectance(values[[bands.index(role) for role in roles], batch])
-        cell_index = np.array(np.nonzero(maybe_wet[batch]))
-        if cell_index.size:
-            wet_shares = _wet_shares(network, roles, reflectance, metres, context[batch], cell_index)
-            _in_cells(shares[batch])[*cell_index] = wet_shares.reshape(-1, CELL, CELL)
+        patch, row, column = np.nonzero(maybe_wet[batch].repeat(CELL, 1).repeat(CELL, 2) & clear[batch])
+        if len(patch):
+            rows_of_ground = (start + patch) * ground.side + row
+            past_margin = patch, row + CELL, column + CELL
+            shares[batch][patch, row, column] = wet_shares(
+                network, ground, rows_of_ground, column, context[batch], past_margin
+            )
         cell_index = np.array(np.nonzero(maybe_cloudy[batch]))
         if cell_index.size:
+            reflectance = features.clip_reflectance(values[[bands.index(role) for role in roles], batch])
             spectra = _in_cells(reflectance)[:, *cell_index].reshape(len(roles), cell_index.shape[1], -1)
             logits = pixel_logits(network, roles, spectra, context[batch], _past_margin(cell_index))
             _in_cells(hidden[batch])[*cell_index] = (logits[..., HIDDEN] > 0).reshape(-1, CELL, CELL)

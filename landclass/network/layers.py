@@ -17,17 +17,27 @@ from importlib.resources import files
 
 import numpy as np
 
-from landclass.network.features import CELL, ROLES, by_role, cell_features, roles_used, spectral_features
+from landclass.compute.jit import kernel
+from landclass.network.features import (
+    CELL,
+    ROLES,
+    by_role,
+    cell_features,
+    roles_used,
+    spectral_features,
+)
+from landclass.network.water_features import Ground, water_features
 
 # A block's side in pixels. The trunk sees no further than its own block, so that no tile needs a margin.
 BLOCK = 256
 CELLS_PER_BLOCK = BLOCK // CELL
 # The side in cells of each pooling layer's window.
 POOL_SIDES = (3, 3, 7)
-# A cell's four logits: some pixel is hidden or veiled, all are hidden, some pixel is wet, and all are wet.
+# A cell's four logits: some pixel is hidden, veiled or shaded; all are hidden; some is wet; and all are wet.
 MAYBE_CLOUDY, ALL_HIDDEN, ANY_WET, ALL_WET = range(4)
-# The cloud head's two logits for a pixel: cloud hides it, and it is water under glint, haze or thin cloud.
-HIDDEN, VEILED_WATER = range(2)
+# The cloud head's logits for a pixel: cloud hides it; it is water under glint, haze or thin cloud; and it is
+# land in a cloud's shadow. The copy in a model of format 3 lacks the last.
+HIDDEN, VEILED_WATER, SHADED_LAND = range(3)
 # The prefixes of each head's layers in weights.npz and in stored models, which fixes their spelling.
 CLOUD_HEAD, WATER_HEAD = "screen", "guide"
 
@@ -55,6 +65,24 @@ def _bilinear() -> np.ndarray:
     return np.kron(weights_1d, weights_1d).astype(np.float32)
 
 
+@kernel
+def _add_interpolated(cells: np.ndarray, pixel_index: np.ndarray, out: np.ndarray) -> None:
+    """Adds (block, row, column, channel) values to (pixel, channel) `out`, bilinear between the cells."""
+    last_row, last_column = cells.shape[1] - 1, cells.shape[2] - 1
+    for pixel in range(len(out)):
+        block = cells[pixel_index[0, pixel]]
+        row = min(max((pixel_index[1, pixel] + 0.5) / CELL - 0.5, 0), last_row)
+        column = min(max((pixel_index[2, pixel] + 0.5) / CELL - 0.5, 0), last_column)
+        top, left = int(row), int(column)
+        bottom, right = min(top + 1, last_row), min(left + 1, last_column)
+        down, across = np.float32(row - top), np.float32(column - left)
+        for channel in range(out.shape[1]):
+            upper_left, lower_left = block[top, left, channel], block[bottom, left, channel]
+            upper = upper_left + across * (block[top, right, channel] - upper_left)
+            lower = lower_left + across * (block[bottom, right, channel] - lower_left)
+            out[pixel, channel] += upper + down * (lower - upper)
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """The weights for one of `features.BAND_SETS`, and the forward pass.
@@ -67,9 +95,7 @@ class Network:
 
     def _dense(self, name: str, values: np.ndarray) -> np.ndarray:
         """Applies the named linear layer along the last axis."""
-        # The water head sees patches, which no tiling changes, so it may take the faster single product.
-        rows = values.reshape(-1, values.shape[-1]) if name.startswith(WATER_HEAD) else values
-        out = (rows @ self.layers[name][:-1]).reshape(*values.shape[:-1], -1)
+        out = values @ self.layers[name][:-1]
         out += self.layers[name][-1]
         return out
 
@@ -108,10 +134,18 @@ class Network:
             state = masked + _relu(self._on_cells(f"pool {n}", joined))
         return state, self._on_cells("verdict", state)
 
-    def head(
-        self, name: str, pixels: np.ndarray, context: np.ndarray, cell_index: tuple[np.ndarray, ...]
+    def _later_layers(self, head: str, state: np.ndarray) -> np.ndarray:
+        """Returns a head's logits, given the output of its first layer."""
+        # A head's layers are numbered from 0, but for the one that reads the context.
+        depth = sum(layer.startswith(head) for layer in self.layers) - 1
+        for n in range(1, depth):
+            state = self._dense(f"{head} {n}", _relu(state))
+        return state
+
+    def cloud_logits(
+        self, pixels: np.ndarray, context: np.ndarray, cell_index: tuple[np.ndarray, ...]
     ) -> np.ndarray:
-        """Returns the named head's (cell, pixel, output) logits, from (cell, pixel, feature) `pixels`.
+        """Returns the cloud head's (cell, pixel, output) logits, from (cell, pixel, feature) `pixels`.
 
         `cell_index` holds the block, row and column of each of those cells in `context`.
         """
@@ -121,34 +155,51 @@ class Network:
         rows = (row + steps[:, None]).clip(0, last)
         columns = (column + steps).clip(0, last)
         neighbourhood = context[block, rows, columns].reshape(len(pixels), 9, -1)
-        state = self._dense(f"{name} 0", pixels)
-        state += _bilinear() @ self._dense(f"{name} context", neighbourhood)
-        # A head's layers are numbered from 0, but for the one that reads the context.
-        depth = sum(layer.startswith(name) for layer in self.layers) - 1
-        for n in range(1, depth):
-            state = self._dense(f"{name} {n}", _relu(state))
-        return state
+        state = self._dense(f"{CLOUD_HEAD} 0", pixels)
+        state += _bilinear() @ self._dense(f"{CLOUD_HEAD} context", neighbourhood)
+        return self._later_layers(CLOUD_HEAD, state)
+
+    def water_logits(
+        self, pixels: np.ndarray, context: np.ndarray, pixel_index: tuple[np.ndarray, ...]
+    ) -> np.ndarray:
+        """Returns the water head's logit for each of (pixel, feature) `pixels`.
+
+        `pixel_index` holds the block, row and column of each, counted in pixels from the corner of `context`.
+        """
+        state = self._dense(f"{WATER_HEAD} 0", pixels)
+        from_context = self._on_cells(f"{WATER_HEAD} context", context)
+        if from_context.shape[-1] != state.shape[-1]:  # the kernel would read out of bounds
+            raise ValueError("The water head's first layers differ in width.")
+        _add_interpolated(from_context, np.array(pixel_index), state)
+        return self._later_layers(WATER_HEAD, state)[:, 0]
 
     def is_valid(self) -> bool:
-        """Returns True if the trunk and the cloud head are whole and finite, by running one blank cell."""
+        """Returns True if the trunk and the heads are whole and finite, by running one blank cell."""
         roles = roles_used(self.band_set, ROLES)
         blank = np.zeros((len(roles), CELL, CELL), np.float32)
         cells, clear_share = cell_features(
             roles, list(blank), np.ones((len(roles), 2), np.float32), np.zeros((CELL, CELL), np.uint8)
         )
         spectral = spectral_features(by_role(roles, blank.reshape(len(roles), 1, -1)))
-        pixels = np.stack(list(spectral.values()), -1)
+        first = (np.zeros(1, int),) * 3
         try:
             embedding, _ = self.embed_cells(np.array([[*cells.values(), clear_share]]))
             context, cell_logits = self.context(embedding, clear_share[None])
-            pixel_logits = self.head(CLOUD_HEAD, pixels, context, (np.zeros(1, int),) * 3)
+            cloud_logits = self.cloud_logits(np.stack(list(spectral.values()), -1), context, first)
+            if self.has_water_head:
+                pixels = water_features(Ground.of_squares(roles, blank, 30), roles, *first[:2])
+                self.water_logits(np.array(list(pixels.values())).T, context, first)
         except (KeyError, ValueError, IndexError):
             return False
         finite = all(np.isfinite(weights).all() for weights in self.layers.values())
-        return finite and cell_logits.shape[-1] == 4 and pixel_logits.shape[-1] == 2
+        return finite and cell_logits.shape[-1] == 4 and cloud_logits.shape[-1] in (2, 3)
+
+    @property
+    def has_water_head(self) -> bool:
+        return any(name.startswith(WATER_HEAD) for name in self.layers)
 
     def for_cloud_masking(self) -> "Network":
-        """Returns the network without its water head, as a model stores it."""
+        """Returns the network without its water head, as a model that is trained on labels stores it."""
         layers = {name: weights for name, weights in self.layers.items() if not name.startswith(WATER_HEAD)}
         return Network(self.band_set, layers)
 

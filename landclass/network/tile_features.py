@@ -1,6 +1,6 @@
 """One tile as the built-in network takes it: cut into blocks and cells, with each cell's features."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -35,16 +35,18 @@ class TileFeatures:
         phase: tuple[int, int] = (0, 0),
     ) -> None:
         self.network = network
-        self.shape = skip.shape
+        self.bands, self.counts, self.scaling = bands, counts, scaling
+        # A copy, since the caller goes on to mask more.
+        self.skip = skip.copy()
         self.phase = phase
         self.roles = features.roles_used(network.band_set, bands)
         order = [bands.index(role) for role in self.roles]
         pixels_before = [offset % CELL for offset in phase]
         cells_before = [offset // CELL for offset in phase]
         self.planes = [_padded(counts[band], pixels_before, CELL, 0) for band in order]
-        self.scaling = scaling[order]
+        self.role_scaling = scaling[order]
         by_name, clear_share = features.cell_features(
-            self.roles, self.planes, self.scaling, _padded(skip, pixels_before, CELL, 1)
+            self.roles, self.planes, self.role_scaling, _padded(skip, pixels_before, CELL, 1)
         )
         self.feature_names = list(by_name)
         cells = np.array([*by_name.values(), clear_share])
@@ -56,10 +58,22 @@ class TileFeatures:
         self.cells = blocks.transpose(1, 3, 0, 2, 4).reshape(-1, len(cells), CELLS_PER_BLOCK, CELLS_PER_BLOCK)
         self.clear_share = self.cells[:, -1]
         self.embeddings, self.quick_cloud_logits = network.embed_cells(self.cells)
+        self._trunk_outputs: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
-    def context_and_logits(self) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the context vector and the four logits of every cell."""
-        return self.network.context(self.embeddings, self.clear_share)
+    def context_and_logits(self, blocks: Iterable[int] | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the context vector and the four logits of every cell in these blocks, or else in all."""
+        blocks = list(range(len(self.cells)) if blocks is None else blocks)
+        for block in set(blocks) - self._trunk_outputs.keys():
+            alone = slice(block, block + 1)
+            self._trunk_outputs[block] = self.network.context(self.embeddings[alone], self.clear_share[alone])
+        context, logits = zip(*(self._trunk_outputs[block] for block in blocks), strict=True)
+        return np.concatenate(context), np.concatenate(logits)
+
+    def block_places(self) -> Iterator[tuple[slice, slice]]:
+        """Yields the rows and columns of the tile that each block covers."""
+        for block in range(len(self.cells)):
+            top, left = np.array(divmod(block, self.blocks_across)) * BLOCK - self.phase
+            yield slice(max(top, 0), top + BLOCK), slice(max(left, 0), left + BLOCK)
 
     def places(self, cell_index: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
         """Returns the rows and columns of these cells in `planes`, counted in cells."""
@@ -75,8 +89,9 @@ class TileFeatures:
         counts = np.array(
             [plane.reshape(len(plane) // CELL, CELL, -1, CELL)[rows, :, columns] for plane in self.planes]
         )
+        scale, offset = self.role_scaling.T[..., None, None, None]
         with np.errstate(over="ignore", invalid="ignore"):
-            values = counts * self.scaling[:, 0, None, None, None] + self.scaling[:, 1, None, None, None]
+            values = counts * scale + offset
         return features.clip_reflectance(np.nan_to_num(values)).reshape(len(counts), len(rows), -1)
 
     def paint(
@@ -91,7 +106,9 @@ class TileFeatures:
 
     def crop_to_tile(self, mask: np.ndarray) -> np.ndarray:
         """Returns a mask from `paint` without the padding."""
-        return mask[self.phase[0] % CELL :, self.phase[1] % CELL :][: self.shape[0], : self.shape[1]]
+        return mask[self.phase[0] % CELL :, self.phase[1] % CELL :][
+            : self.skip.shape[0], : self.skip.shape[1]
+        ]
 
 
 def whole_blocks(start: int, stop: int, origin: int) -> tuple[int, int]:

@@ -38,6 +38,7 @@ REFERENCES = {
 FLAGS = {"dilated": "cloud edges", "shadow": "cloud shadow", "saturated": "saturated pixels"}
 MASKS = {
     "screen": "Cloud was masked by landclass's cloud mask, a small neural network.",
+    "shadow": "It also masked cloud shadow that would have been read as water.",
     "own": "A mask raster excluded further ground.",
     "terrain": "An elevation model was used to mask cast shadow and to lower the odds of water on slopes.",
 }
@@ -130,6 +131,8 @@ def _classifier(tags: Tags, model: Model | None) -> Iterator[str]:
             f"{whose} training samples were chosen by landclass's built-in network{corrected} "
             "not in the field."
         )
+        if fact_of(tags, "tie"):
+            yield "Doubtful pixels were then adjusted to hold, locally, as much water as that network found."
     elif file:
         yield from _training(file)
     else:

@@ -179,7 +179,7 @@ def recognise(
         and set(options.flags) - {"saturated", "obscured"}
     ):
         result = (
-            "only landclass's cloud mask hides its cloud, and cloud shadows are not masked"
+            "only landclass's cloud mask hides its cloud, and some cloud and shadow may get through"
             if options.uses_cloud_mask
             else "clouds and their shadows are not masked"
         )

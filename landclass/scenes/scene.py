@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from landclass.compute.threads import one_blas_thread
 from landclass.geo.focal import focal_max
 from landclass.geo.grid import CHUNK, Grid, Window
 from landclass.scenes import quality
@@ -18,6 +19,7 @@ from landclass.terrain.codes import is_shaded_slope
 
 if TYPE_CHECKING:
     from landclass.network.cloud_mask import CloudMask
+    from landclass.network.water_tie import WaterTie
     from landclass.scenes.user_mask import UserMask
     from landclass.terrain.relief import Relief
 
@@ -27,6 +29,8 @@ LEVEL_NAMES = {1: "Level 1 (top of atmosphere)", 2: "Level 2 (surface)"}
 FULL_TILE_BANDS, HALF_TILE_BANDS = 12, 48
 # A file whose blocks would make a tile this many times too large is cut without regard to them.
 MAX_TILE_GROWTH = 16
+# The fields of a `Tile` that have a value for each pixel.
+PIXEL_ARRAYS = ("counts", "reason", "terrain_codes", "veiled", "snow", "shadow")
 
 
 @dataclass(frozen=True)
@@ -37,9 +41,9 @@ class Tile:
     each band. `reason` says why each pixel is masked, as an index of `quality.REASONS`, and is 0 where it is
     clear.
 
-    With an elevation model, `terrain_codes` holds each pixel's slope and shade. `veiled` is where the cloud
-    mask has seen water through glint, haze or thin cloud, and `snow` where a quality band reports snow or
-    ice.
+    With an elevation model, `terrain_codes` holds each pixel's slope and shade. `snow` is where a quality
+    band reports snow or ice. The cloud mask sets `veiled` where it sees water through glint, haze or thin
+    cloud, and `shadow` where it sees land in a cloud's shadow. `tie` is for a model made without labels.
     """
 
     counts: np.ndarray
@@ -49,6 +53,8 @@ class Tile:
     terrain_codes: np.ndarray | None = None
     veiled: np.ndarray | None = None
     snow: np.ndarray | None = None
+    shadow: np.ndarray | None = None
+    tie: "WaterTie | None" = None
 
     @classmethod
     def of_values(cls, values: np.ndarray) -> "Tile":
@@ -58,40 +64,54 @@ class Tile:
         is_fill = ~np.isfinite(values).all(axis=0)
         return cls(values, scale, offset, is_fill * np.uint8(quality.FILL))
 
+    def _with_arrays(self, change: Callable[[np.ndarray], np.ndarray]) -> "Tile":
+        """Returns the tile, without its tie, after changing each array whose last axes are its pixels."""
+        arrays = {name: getattr(self, name) for name in PIXEL_ARRAYS}
+        changed: dict[str, Any] = {name: change(array) for name, array in arrays.items() if array is not None}
+        return replace(self, tie=None, **changed)
+
     def part(self, rows: slice, columns: slice) -> "Tile":
         """Returns a view of these rows and columns."""
-        planes = (
-            None if plane is None else plane[rows, columns]
-            for plane in (self.terrain_codes, self.veiled, self.snow)
-        )
-        return Tile(
-            self.counts[:, rows, columns], self.scale, self.offset, self.reason[rows, columns], *planes
-        )
+        return self._with_arrays(lambda array: array[..., rows, columns])
 
     def compact(self) -> "Tile":
         """Returns the tile with contiguous arrays, which kernels need."""
-        arrays = (None if array is None else np.ascontiguousarray(array) for array in vars(self).values())
-        return Tile(*arrays)  # type: ignore[arg-type]
+        return self._with_arrays(np.ascontiguousarray)
 
     @property
     def scaling(self) -> np.ndarray:
         return np.column_stack([self.scale, self.offset])
 
     def with_clouds_masked(
-        self, cloud_mask: "CloudMask", bands: Sequence[str], phase: tuple[int, int] = (0, 0), buffer: int = 0
+        self,
+        cloud_mask: "CloudMask",
+        bands: Sequence[str],
+        phase: tuple[int, int] = (0, 0),
+        buffer: int = 0,
     ) -> "Tile":
-        """Marks the cloud mask's cloud in `reason`, in place. Returns the tile with `veiled` set.
+        """Marks the cloud mask's cloud in `reason`, in place. Returns the tile with the rest that it found.
 
         `phase` is the row and column at which the tile begins within one of the cloud mask's blocks.
         """
+        from landclass.network.tile_features import TileFeatures
+        from landclass.network.water_tie import WaterTie
+
         if self.reason.all():
             return self
-        hidden, veiled = cloud_mask(bands, self.counts, self.scaling, self.reason, phase)
+        network = cloud_mask.network
+        with one_blas_thread():
+            blocks = TileFeatures(network, bands, self.counts, self.scaling, self.reason, phase)
+            hidden, veiled, shadow = cloud_mask(blocks, _flagged_as_cloud(self.reason))
+        tie = (
+            WaterTie(blocks, hidden, cloud_mask.exempt, cloud_mask.metres) if network.has_water_head else None
+        )
+        if not cloud_mask.masks_cloud:
+            return replace(self, tie=tie)
         if hidden is not None:
             mark_masked(self.reason, hidden, quality.OBSCURED)
             if buffer:
                 mark_masked(self.reason, focal_max(hidden, 2 * buffer + 1), quality.BUFFER)
-        return replace(self, veiled=veiled)
+        return replace(self, veiled=veiled, shadow=shadow if cloud_mask.masks_shadow else None, tie=tie)
 
     def values(self) -> np.ndarray:
         """Returns the scaled values as float32, NaN where masked."""
@@ -114,9 +134,14 @@ class Tile:
         return counts.T * self.scale + self.offset
 
 
+def _flagged_as_cloud(reason: np.ndarray) -> np.ndarray:
+    """Returns where a quality band has flagged cloud or its shadow."""
+    return (reason >= quality.CLOUD) & (reason <= quality.SHADOW)
+
+
 def buffer_clouds(reason: np.ndarray, buffer: int) -> None:
     """Masks, in place, the pixels within `buffer` pixels of flagged cloud or shadow."""
-    if buffer and (clouds := (reason >= quality.CLOUD) & (reason <= quality.SHADOW)).any():
+    if buffer and (clouds := _flagged_as_cloud(reason)).any():
         mark_masked(reason, focal_max(clouds, 2 * buffer + 1), quality.BUFFER)
 
 
@@ -194,8 +219,13 @@ class Scene(ABC):
         return reason
 
     def with_cloud_mask(self, cloud_mask: "CloudMask | None") -> Self:
-        """Returns the scene with this cloud mask, unless the user has turned that off."""
-        return replace(self, cloud_mask=cloud_mask if "obscured" in self.options.flags else None)
+        """Returns the scene with this cloud mask, set to mask only what the user's flags ask for."""
+        masks_cloud, masks_shadow = (flag in self.options.flags for flag in ("obscured", "shadow"))
+        if cloud_mask and cloud_mask.network.has_water_head:  # needed for the tie, even if it masks nothing
+            cloud_mask = replace(cloud_mask, masks_cloud=masks_cloud, metres=self.grid.pixel_metres())
+        elif not masks_cloud:
+            cloud_mask = None
+        return replace(self, cloud_mask=cloud_mask and replace(cloud_mask, masks_shadow=masks_shadow))
 
     def cloud_mask_window(self, window: Window) -> Window:
         """Returns the window with its buffer, widened to the cloud mask's fixed blocks."""
@@ -214,7 +244,10 @@ class Scene(ABC):
         wide = self.cloud_mask_window(window)
         phase = (wide.top + top) % BLOCK, (wide.left + left) % BLOCK
         tile = self.read_bands(wide).with_clouds_masked(cloud_mask, self.bands, phase, self.options.buffer)
-        return tile if wide == window else tile.part(*window.inside(wide)).compact()
+        if wide == window:
+            return tile
+        inside = window.inside(wide)
+        return replace(tile.part(*inside).compact(), tie=tile.tie and replace(tile.tie, inside=inside))
 
     def read(self, window: Window) -> Tile:
         """Returns a window with every mask applied."""

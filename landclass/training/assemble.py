@@ -92,7 +92,7 @@ def assemble(
     fidelity = {name: round(score, 5) for name, score in fit.fidelity.items()}
     content = {
         "format": model_file.FORMAT,
-        "format_version": model_file.FORMAT_VERSION if layout else model_file.FORMAT_WITHOUT_LAYOUT,
+        "format_version": model_file.FORMAT_VERSION,
         "landclass_version": __version__,
         "continuum": None,
         **fields,

@@ -30,6 +30,7 @@ from landclass.network.layers import (
     built_in_network,
 )
 from landclass.network.tile_features import TileFeatures
+from landclass.network.water_tie import SURE_R, tied_shares
 from landclass.scenes.pixel_sample import USUAL_SCALINGS, all_masked_error, infer_units
 from landclass.scenes.scene import REFLECTANCE, Scene, Tile
 from landclass.training.assemble import MAX_AUDITED_FEATURES, MAX_SIGNATURES, assemble
@@ -133,20 +134,27 @@ def _examples(patches: Patches, first_map: np.ndarray, rng: np.random.Generator)
     return examples
 
 
-def _predicted_shares(fit: Fit, patches: Patches) -> np.ndarray:
-    """Returns the fit's (patch, row, column) wet shares."""
+def _mapped_shares(fit: Fit, patches: Patches, first_map: np.ndarray) -> np.ndarray:
+    """Returns the (patch, row, column) wet shares of the map: the fit's, tied to the first map."""
     values = np.ascontiguousarray(patches.values.reshape(len(patches.values), -1))
     ones = np.ones(len(values))
     skip = np.isnan(values[0]).view(np.uint8)
     r = kernel.BorderKernel(fit.metric, fit.borders).run(kernel.R, values, ones, 0 * ones, skip, slice(None))
-    return (1 + r.reshape(patches.values.shape[1:])) / 2
+    r = r.reshape(first_map.shape)
+    shares = (1 + r) / 2
+    patch, row, column = doubtful = np.nonzero((np.abs(r) < SURE_R) & np.isfinite(first_map))
+    cells = len(r), PATCH_SIDE // CELL, PATCH_SIDE // CELL
+    shares[doubtful] = tied_shares(
+        shares[doubtful], first_map[doubtful], (patch, row // CELL, column // CELL), cells
+    )
+    return shares
 
 
 def train_without_labels(scene: Scene, runner: Runner, correcting: CorrectionOptions) -> Model:
     """Returns a water model for one scene, which must hold one of the network's sets of bands."""
     network = built_in_network(str(band_set(scene.bands)))
     rng = np.random.default_rng(0)
-    cloud_mask = CloudMask(network.for_cloud_masking())
+    cloud_mask = CloudMask(network)
     corrections = None
     training: dict[str, Any] = {"labels": "the built-in network's first map", "notes": [NO_LABELS_NOTE]}
     if correcting.labels is not None:
@@ -165,7 +173,7 @@ def train_without_labels(scene: Scene, runner: Runner, correcting: CorrectionOpt
         cloud_mask = replace(cloud_mask, exempt=corrections.prototypes(LAND, WATER))
         hidden = hidden & (influence < 0.5)
         training = _record_of_corrections(scene, corrections, patches, before, first_map)
-    if scene.with_cloud_mask(cloud_mask).cloud_mask:
+    if "obscured" in scene.options.flags:
         patches = patches._replace(values=np.where(hidden, np.float32(np.nan), patches.values))
         first_map[hidden] = np.nan
     else:
@@ -202,7 +210,9 @@ def train_without_labels(scene: Scene, runner: Runner, correcting: CorrectionOpt
         pixels = patches.pixels(effort.probes + effort.checks, rng)
         fit, mixture = fit_shares(pool, pixels, Settings(), rng, effort)
         training["held_out"] = _agreement(fit, spectra, labels)
-        training["disagreement"] = disagreement(scene, patches, first_map, _predicted_shares(fit, patches))
+        training["disagreement"] = disagreement(
+            scene, patches, first_map, _mapped_shares(fit, patches, first_map)
+        )
     else:
         fit = _constant_fit(spectra, labels)
     training |= {"rule_derived": True, "scenes": [scene.name], "against_rest": True}

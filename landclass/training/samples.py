@@ -31,9 +31,10 @@ class Samples:
     features: np.ndarray
     places: np.ndarray
     audit: list[FeatureAudit]
-    # The samples that the cloud mask took for cloud, and for water under glint, haze or thin cloud.
+    # The samples that the cloud mask took for cloud, for water under a veil, and for land in shadow.
     obscured: np.ndarray
     veiled: np.ndarray
+    shadow: np.ndarray
 
     @property
     def groups(self) -> np.ndarray:
@@ -43,19 +44,20 @@ class Samples:
 
 
 def _read(scene: Scene, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Returns each pixel's values, its reason for being masked, and whether it is veiled water."""
+    """Returns each pixel's values, its reason for being masked, and its (veiled, shadow) marks."""
     values = np.zeros((len(rows), len(scene.bands)), np.float32)
     reasons = np.zeros(len(rows), np.uint8)
-    veiled = np.zeros(len(rows), bool)
+    marks = np.zeros((len(rows), 2), bool)
     for group, window in group_by_window(rows, columns, min(scene.block[1], MAX_WINDOW_WIDTH)):
         tile = scene.read(window)
         in_tile = (rows[group] - window.top, columns[group] - window.left)
         reasons[group] = tile.reason[in_tile]
-        if tile.veiled is not None:
-            veiled[group] = tile.veiled[in_tile]
+        for column, mask in enumerate((tile.veiled, tile.shadow)):
+            if mask is not None:
+                marks[group, column] = mask[in_tile]
         usable = np.isin(reasons[group], (CLEAR, OBSCURED))
         values[group[usable]] = tile.counts[:, *in_tile][:, usable].T * tile.scale + tile.offset
-    return values, reasons, veiled
+    return values, reasons, marks
 
 
 def _cap_strata(features: np.ndarray, strata: np.ndarray, priority: np.ndarray, cap: int) -> np.ndarray:
@@ -104,7 +106,7 @@ def collect_samples(
         on_grid |= pixels.on_grid
         covered += pixels.covered
         contested += pixels.contested
-        values, pixel_reasons, veiled = _read(scene, pixels.rows, pixels.columns)
+        values, pixel_reasons, marks = _read(scene, pixels.rows, pixels.columns)
         np.add.at(reason_counts, (pixels.features, pixel_reasons), 1)
         priority = hash_positions(pixels.rows, pixels.columns, seed + number)
         places = np.column_stack([np.full(len(pixel_reasons), number), pixels.rows, pixels.columns])
@@ -114,12 +116,12 @@ def collect_samples(
         ever_clear |= clear > hidden
         usable = np.isin(pixel_reasons, (CLEAR, OBSCURED))
         parts.append(
-            [array[usable] for array in (values, pixels.features, places, priority, pixel_reasons, veiled)]
+            [array[usable] for array in (values, pixels.features, places, priority, pixel_reasons, marks)]
         )
     if not on_grid.any() and not may_miss:
         raise outside_error(labels, [(scene.name, scene.grid.bounds_in(LON_LAT)) for scene in scenes])
 
-    values, features, places, priority, pixel_reasons, veiled = (
+    values, features, places, priority, pixel_reasons, marks = (
         np.concatenate(part) for part in zip(*parts, strict=True)
     )
     # The user saw the ground under a feature on some scene. If the cloud mask hides it on all, the mask is
@@ -167,7 +169,7 @@ def collect_samples(
         places[chosen],
         audit,
         pixel_reasons[chosen] == OBSCURED,
-        veiled[chosen],
+        *marks[chosen].T,
     )
 
 

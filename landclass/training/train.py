@@ -221,7 +221,7 @@ def _exempt_labelled_ground(cloud_mask: CloudMask, samples: Samples, labels: Lab
     """Returns the cloud mask, told to leave alone ground like the labelled pixels that it would mask."""
     is_dry_class = np.array([normalise_label(name) != WATER for name in labels.classes])
     dry = is_dry_class[labels.class_indices[samples.features]]
-    would_mask = samples.obscured | (samples.veiled & dry)
+    would_mask = samples.obscured | (samples.veiled & dry) | (samples.shadow & ~dry)
     if samples.obscured.any():
         numbers = labels.numbers(np.unique(samples.features[samples.obscured]))
         warn(

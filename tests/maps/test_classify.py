@@ -20,7 +20,9 @@ def large(tmp_path_factory):
 
 
 def test_the_files_are_as_documented(tmp_path, large, model, cli):
-    summary = cli("classify", large, "--model", model, "--threshold", "-0.8", "-o", tmp_path, "--json").json
+    # Beside a cloud, the lake's wide blend of water and forest would be masked as its shadow.
+    options = "--model", model, "--threshold", "-0.8", "--mask-flags", "cloud,obscured"
+    summary = cli("classify", large, *options, "-o", tmp_path, "--json").json
     with rasterio.open(tmp_path / f"{L8}_R.tif") as r, rasterio.open(tmp_path / f"{L8}_class.tif") as classes:
         assert (r.dtypes, r.nodata, r.scales, classes.dtypes, classes.nodata) == (
             ("int16",),

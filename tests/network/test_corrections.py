@@ -63,20 +63,22 @@ def test_labels_that_cannot_be_used_are_refused(saved, model):
 def test_a_model_says_how_much_of_the_first_map_it_could_not_follow_and_where(
     saved, tmp_path, cli, monkeypatch
 ):
-    """A stand-in network calls one small lake land, though it has the spectrum of the large one."""
-    small, drawn = disc(SHAPE, 96, 160, 10), from_network.draw_first_map
+    """A stand-in network calls one small wood water, though it has the spectrum of all the forest."""
+    drawn = from_network.draw_first_map
 
     def biased(*arguments):
         shares, hidden = drawn(*arguments)
-        shares[np.abs(np.nansum(shares, axis=(1, 2)) - small.sum()) < 40] = 0
+        np.copyto(shares, 1, where=(arguments[2][0] == marked_blue))
         return FirstMap(shares, hidden)
 
-    scene = saved(landscape(LAKE + small))
-    assert cli("classify", scene, "-o", tmp_path / "a", "--json").json["disagreement"]["land_km2"] < 0.01
+    wood, values, marked_blue = disc(SHAPE, 96, 160, 5) > 0.5, landscape(LAKE), np.float32(0.03)
+    values[0, wood] = marked_blue
+    scene = saved(values)
+    assert cli("classify", scene, "-o", tmp_path / "a", "--json").json["disagreement"]["water_km2"] < 0.01
     monkeypatch.setattr(from_network, "draw_first_map", biased)
     ran = cli("classify", scene, "-o", tmp_path / "b", "--json")
     found = ran.json["disagreement"]
-    assert found["land_km2"] == pytest.approx(small.sum() * 9e-4, rel=0.2) and "Look near" in ran.err
+    assert found["water_km2"] == pytest.approx(wood.sum() * 9e-4, rel=0.3) and "Look near" in ran.err
     (x,), (y,) = warp.transform("EPSG:4326", UTM, *([degrees] for degrees in found["places"][0]))
     assert ~TRANSFORM @ (x, y) == pytest.approx((160, 96), abs=8)
 

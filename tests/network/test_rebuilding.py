@@ -13,7 +13,7 @@ from tests.network.conftest import covered, disc, landscape
 
 def test_the_weights_are_small_and_whole():
     assert len(layers.weights_file()) < 1_000_000
-    assert all(layers.built_in_network(name).for_cloud_masking().is_valid() for name in features.BAND_SETS)
+    assert all(layers.built_in_network(name).is_valid() for name in features.BAND_SETS)
 
 
 @pytest.mark.parametrize("band_set", features.BAND_SETS)
@@ -28,10 +28,9 @@ def test_numpy_gives_what_pytorch_trained(band_set):
     values = covered(landscape(disc(shape, 20, 20, 12)), disc(shape, 50, 50, 10, 8)).astype("float32")
     torch.manual_seed(0)
     net = TorchNetwork().half().float()
-    by_kind, clear_share = named_features(values, pixel_index)
+    by_kind, clear_share = named_features(values, 30, pixel_index)
     cells = torch.tensor(np.stack([*by_kind["cells"].values(), clear_share], -1))
-    size = np.zeros(len(pixel_index), "float32")
-    pixels = torch.tensor(np.stack([*by_kind["spectra"].values(), *by_kind["around"].values(), size], -1))
+    pixels = torch.tensor(np.stack(list(by_kind["pixels"].values()), -1))
     inputs = (
         tensor[None] * usable(net.names[kind], band_set)
         for kind, tensor in (("cells", cells), ("pixels", pixels))
@@ -54,18 +53,18 @@ def test_numpy_gives_what_pytorch_trained(band_set):
         np.concatenate([context, cell_logits], -1)[:, :side, :side], [(0, 0), (1, 1), (1, 1), (0, 0)], "edge"
     )
     shares = draw_first_map(twin, features.ROLES, values[:, None], 30, around).shares
-    expected = np.interp(1 / (1 + np.exp(-wet[:, 0])), RAW_KNOTS, CALIBRATED_KNOTS)
+    expected = np.interp(1 / (1 + np.exp(-wet[:, 0])), RAW_KNOTS[band_set], CALIBRATED_KNOTS)
     np.testing.assert_allclose(shares.ravel(), expected, atol=1e-4)
 
 
 @pytest.mark.skipif(not find_spec("earthlib"), reason="the network extra is not installed")
 def test_the_simulator_is_seeded_and_its_shares_are_exact():
-    from network_training import fields, ground
+    from network_training import fields, ground, waters
 
     def water(seed):
         crop = ground.Crop(np.ones((6, fields.SIDE, fields.SIDE), "float32"))
         rng = fields.Random(np.random.PCG64(seed))
-        ground.add_water(rng, crop)
+        waters.add_water(rng, crop)
         return crop
 
     np.testing.assert_array_equal(water(1).values, water(1).values)

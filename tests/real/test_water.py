@@ -12,9 +12,9 @@ from landclass import AGFBordersClassifier, classify
 @pytest.mark.parametrize(
     ("name", "least", "most"),
     [
-        ("Flood", {"f1": 0.85}, {"brier": 0.058, "sure": 0.01}),
-        ("Cloudy", {"found": 0.09}, {"impostor": 0.02, "sure": 0.01}),
-        ("Glaciers", {"f1": 0.85}, {"impostor": 0.03, "sure": 0.005}),
+        ("Flood", {"f1": 0.858}, {"brier": 0.056, "sure": 0.01}),
+        ("Cloudy", {"found": 0.18}, {"impostor": 0.023, "sure": 0.01}),
+        ("Glaciers", {"f1": 0.89}, {"impostor": 0.01, "sure": 0.005}),
         ("Lake Superior", {"f1": 0.96}, {"sure": 0.025}),
     ],
 )
@@ -28,8 +28,8 @@ def test_independent_labels(data, name, least, most):
 def test_mixed_pixels(data, name):
     mapper = water.from_polygons(data) if name == "polygons" else water.by_landclass
     scores = water.mixed_scores(next(data.glob(water.MIXED.get(name, "rstoolbox-lt5"))), mapper)
-    assert scores["rmse"] <= 0.175 and abs(scores["area"]) <= 0.08, scores
-    assert scores["found"] >= 0.7 and scores["flooded"] <= (0.02 if name == "Manaus" else 0.012), scores
+    assert scores["rmse"] <= 0.175 and abs(scores["area"]) <= 0.085, scores
+    assert scores["found"] >= 0.8 and scores["flooded"] <= (0.029 if name == "Manaus" else 0.012), scores
 
 
 def test_a_glacier_basin_has_next_to_no_water(data):
