@@ -12,7 +12,7 @@ import rasterio
 import landclass
 from benchmarks.datasets import SIX_BANDS
 from benchmarks.measure import table
-from benchmarks.weather import OPEN_SEA, UNSEEN_MONTHS, narrabeen_dates
+from benchmarks.weather import OPEN_SEA, UNSEEN_MONTHS, UNSEEN_SHEETS, narrabeen_dates
 from landclass.network.cloud_mask import CloudMask
 from landclass.scenes.quality import OBSCURED
 from landclass.scenes.scene import Tile
@@ -53,7 +53,7 @@ def cloud_scores(data: Path, masker: Masker) -> Iterator[tuple[str, float]]:
     clear = np.nanquantile(nir[:, *OPEN_SEA], 0.999, axis=(1, 2)) < CLEAR_SEA
     yield "Narrabeen: town, beach and surf on clear days", masks[clear][np.isfinite(nir[clear])].mean()
     chips = pandas.read_csv(data / "europe-chips" / "chips.csv").query(
-        "label == 'Industrial' and sheet >= 'sheet04'"
+        f"label == 'Industrial' and sheet >= 'sheet{UNSEEN_SHEETS[0]:02}'"
     )
     sheets = {
         name: masker(landclass.open_scene(data / "europe-chips" / f"{name}.tif").values, False)

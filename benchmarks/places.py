@@ -34,6 +34,10 @@ TRUTH_MAPPERS = (by_mndwi, by_dswe)
 CUT_SIDE = 200
 ALBERTA_CUTS = ((0, 200), (200, 0), (200, 600), (200, 800), (400, 200), (400, 400))
 IRELAND_CUTS = ((0, 0), (200, 200), (200, 600), (200, 800), (400, 0), (400, 200))
+# These fall across the network's cells, as a user's box would.
+MAHAJAMBA_CUTS = ((251, 5), (333, 101), (349, 290), (237, 451), (390, 455), (61, 333))
+# This many lakes are each mapped in a box that leaves this many pixels round them.
+LAKE_COUNT, BOX_MARGIN = 6, 15
 # Unlike scenes, which are laid side by side as squares of PIECE_SIDE pixels.
 GLACIER = "athabasca-hls/*L30.tif"
 NINE_SCENES = (
@@ -142,6 +146,21 @@ def cuts(corners: Sequence[tuple[int, int]], mapper: Mapper, files: list[Path]) 
     return Outcome(_area_scores(differences), panels)
 
 
+def lakes_in_boxes(mapper: Mapper, files: list[Path]) -> Outcome:
+    """Scores the area of each of the largest lakes in a tight box against its area in the whole scene."""
+    values = _reflectance(*files)
+    whole = mapper(values, 30)
+    lakes = ndimage.label(ndimage.binary_dilation(by_dswe(values) > 0, iterations=SHORE_MARGIN))[0]
+    bounds = ndimage.find_objects(lakes)
+    differences, panels = [], []
+    for lake in np.argsort(-np.bincount(lakes.ravel())[1:])[:LAKE_COUNT]:
+        box = tuple(slice(max(span.start - BOX_MARGIN, 0), span.stop + BOX_MARGIN) for span in bounds[lake])
+        alone = np.where(lakes[box] == lake + 1, mapper(values[:, *box], 30), np.nan)
+        differences.append(area_difference(whole[box], alone))
+        panels.append(Panel(f"{differences[-1]:.1%}", values[:, *box], alone, (alone - whole[box]) / 2))
+    return Outcome(_area_scores(differences), panels)
+
+
 def _square_piece(values: np.ndarray) -> np.ndarray:
     """Returns a scene's top left corner, mirrored out to PIECE_SIDE where the scene is smaller."""
     corner = values[:, :PIECE_SIDE, :PIECE_SIDE]
@@ -234,6 +253,8 @@ PLACES = {
     "Milan": Place(["winter-towns/milano_*.tif"], winter_town),
     "Paris": Place(["winter-towns/paris_*.tif"], winter_town),
     "Chiapas": Place(["chiapas/LE70220492002*.gtif"], saturated_cloud),
+    "Mahajamba": Place(["places/mahajamba_2020*"], partial(cuts, MAHAJAMBA_CUTS)),
+    "New England": Place(["espa-sr-cfmask/LT50120312002300*149.tar.gz"], lakes_in_boxes),
     "Alberta": Place(["alberta-l8-c2l2"], partial(cuts, ALBERTA_CUTS)),
     "Ireland": Place(["ireland-s2-safe/*.SAFE"], partial(cuts, IRELAND_CUTS)),
     "Nine scenes": Place(NINE_SCENES, nine_as_one),

@@ -27,6 +27,7 @@ MIXED = {
     "Manaus": "c2-crops/*231062*",
     "New England": "espa-sr-cfmask/LT50120312002300*9.tar.gz",
     "Spain": "sen1floods11/Spain_7370579.tif",
+    "Mahajamba": "places/mahajamba_20200127.tif",
     "Pantanal": "c2-crops/*227074_20190809*",
 }
 # Azimuth and elevation, in degrees.

@@ -19,15 +19,18 @@ from benchmarks.water import LABELLED, Mapper, by_landclass
 MAPPERS: dict[str, Mapper] = {"landclass": by_landclass, "MNDWI": by_mndwi, "DSWE": by_dswe, "WOfS": by_wofs}
 FEWER_BANDS = {"no swir2": SIX_BANDS[:5], "four bands": SIX_BANDS[:4], "green, red, nir": SIX_BANDS[1:4]}
 # The built-in network was trained on the SEEN scenes, and not on the UNSEEN scenes and months.
-UNSEEN = ("rstoolbox-lt5", "espa-sr-cfmask/LT50120312002300*9.tar.gz", "louisiana-hls/*.B03.tif")
+UNSEEN = ("rstoolbox-lt5", "espa-sr-cfmask/LT50120312002300*9.tar.gz")
 SEEN = (
     "alberta-l8-c2l2",
     "c2-crops/*231062*",
     "c2-crops/*204023*",
     "c2-crops/*L2SP_017051*",
     "ireland-s2-safe/*.SAFE",
+    "louisiana-hls/*.B03.tif",
 )
 UNSEEN_MONTHS = ("03", "07", "11")
+# Nor was it trained on these sheets of European chips, or on these of the HLS chips.
+UNSEEN_SHEETS, UNSEEN_CHIPS = range(6, 8), slice(3, None, 4)
 # The rows and columns of Narrabeen's open sea.
 OPEN_SEA = np.s_[120:300, 100:150]
 # The side in pixels of the square that is cut from each scene.
@@ -127,14 +130,14 @@ def _f1(mapped: np.ndarray, true: np.ndarray) -> float:
     return 2 * np.sum(mapped & true) / (mapped.sum() + true.sum())
 
 
-def chip_f1(paths: list[Path], mapper: Mapper) -> tuple[float, float]:
-    """Returns water's F1 over all the chips, and over every second one."""
+def chip_f1(paths: list[Path], mapper: Mapper) -> float:
+    """Returns water's F1 over all the pixels of these chips."""
     mapped = [mapper(landclass.open_scene(path).values, 30) > 0 for path in paths]
     true = []
     for path in paths:
         with rasterio.open(path.with_stem(f"{path.stem}_label")) as file:
             true.append(file.read(1) == 1)
-    return _f1(np.array(mapped), np.array(true)), _f1(np.array(mapped[1::2]), np.array(true[1::2]))
+    return _f1(np.array(mapped), np.array(true))
 
 
 def industry(data: Path, mapper: Mapper, sheets: range = range(8)) -> pandas.DataFrame:
@@ -146,7 +149,11 @@ def industry(data: Path, mapper: Mapper, sheets: range = range(8)) -> pandas.Dat
         for chip in chips[chips.sheet == f"sheet{number:02}"].itertuples():
             chip_r = r[chip.row : chip.row + 64, chip.col : chip.col + 64]
             rows.append(
-                {"unseen": number >= 4, "water": np.mean(chip_r > 0), "masked": np.isnan(chip_r).mean()}
+                {
+                    "unseen": number in UNSEEN_SHEETS,
+                    "water": np.mean(chip_r > 0),
+                    "masked": np.isnan(chip_r).mean(),
+                }
             )
     return pandas.DataFrame(rows)
 
@@ -161,7 +168,7 @@ def narrabeen_dates(data: Path) -> dict[str, np.ndarray]:
 
 def _real_row(data: Path, mapper: Mapper) -> list[str]:
     """Returns one method's scores on real haze, chips, industry and sea. Brackets hold unseen data."""
-    hazy, hls = (chip_f1(sorted(data.glob(f"{name}/???.tif")), mapper) for name in ("hazy-lake", "hls-chips"))
+    hazy, hls = (sorted(data.glob(f"{name}/???.tif")) for name in ("hazy-lake", "hls-chips"))
     roofs = industry(data, mapper)
     seas = {
         day: mapper(values, 10)[OPEN_SEA]
@@ -171,8 +178,8 @@ def _real_row(data: Path, mapper: Mapper) -> list[str]:
     every = np.array(list(seas.values()))
     unseen = np.array([r for day, r in seas.items() if day[:2] in UNSEEN_MONTHS])
     return [
-        f"{hazy[0]:.3f}",
-        f"{hls[0]:.3f} ({hls[1]:.3f})",
+        f"{chip_f1(hazy, mapper):.3f}",
+        f"{chip_f1(hls, mapper):.3f} ({chip_f1(hls[UNSEEN_CHIPS], mapper):.3f})",
         f"{roofs.water.mean():.2%} ({roofs.water[roofs.unseen].mean():.2%})",
         f"{roofs.masked.mean():.2%}",
         "{:.2%} ({:.2%})".format(*(np.sum(r < 0) / np.isfinite(r).sum() for r in (every, unseen))),
@@ -185,9 +192,9 @@ def _fewer_bands_rows(data: Path) -> Iterator[list[str]]:
     for name, bands in {"all six": SIX_BANDS, **FEWER_BANDS}.items():
         mapper = partial(by_landclass, bands=bands)
         f1 = [LABELLED[title](data, mapper)["f1"] for title in ("Flood", "Lake Superior", "Glaciers")]
-        f1.append(chip_f1(sorted(data.glob("hazy-lake/???.tif")), mapper)[0])
+        f1.append(chip_f1(sorted(data.glob("hazy-lake/???.tif")), mapper))
         shadow = np.nanmean([weather_scores(ground, EFFECTS["Shadow"], mapper)[1] for ground in grounds])
-        roofs = industry(data, mapper, range(4, 8))
+        roofs = industry(data, mapper, UNSEEN_SHEETS)
         yield [
             name,
             *(f"{score:.3f}" for score in f1),

@@ -1,6 +1,8 @@
 """Places without labels, as `benchmarks.places` measures them, and which of them were trained on."""
 
+import geopandas
 import matplotlib.image
+import numpy as np
 import pytest
 
 import landclass
@@ -24,24 +26,27 @@ FOR_SCORING_ONLY = [
 # The figures of docs/benchmarks.md, with a little room for another processor's rounding.
 # Tighten them when the network improves.
 AT_LEAST = {
-    "Beihai": {"Ponds found": 0.64},
-    "Chongqing": {"Ponds found": 0.78},
-    "Rennes": {"Ponds found": 0.63},
-    "Chiapas": {"Saturated cloud masked": 0.39},
+    "Beihai": {"Ponds found": 0.88},
+    "Chongqing": {"Ponds found": 0.92},
+    "Rennes": {"Ponds found": 0.72},
+    "Chiapas": {"Saturated cloud masked": 0.98},
 }
+CUTS = {"Area moved, median": 0.01, "Area moved, worst": 0.025}
 AT_MOST = {
-    "Beihai": {"Land flooded": 0.0007},
-    "Chongqing": {"Land flooded": 0.0005},
+    "Beihai": {"Land flooded": 0.0005},
+    "Chongqing": {"Land flooded": 0.0003},
     "Rennes": {"Land flooded": 0.0002},
-    "Hudson": {"Clear snow masked": 0.75, "Snow as water": 0.001},
-    "Beirut": {"Sea as land": 0.008},
-    "Cold Springs": {"False water, km2": 0.46},
-    "Milan": {"Mapped as water": 0.0007},
-    "Paris": {"Mapped as water": 0.008},
-    "Chiapas": {"Saturated cloud as water": 0.25},
-    "Alberta": {"Area moved, median": 0.047, "Area moved, worst": 0.145},
-    "Ireland": {"Area moved, median": 0.047, "Area moved, worst": 0.115},
-    "Nine scenes": {"Area moved, median": 0.032, "Area moved, worst": 0.09, "Glacier as water": 0.016},
+    "Hudson": {"Clear snow masked": 0.005, "Snow as water": 0.001},
+    "Beirut": {"Sea as land": 0.001},
+    "Cold Springs": {"False water, km2": 0.04},
+    "Milan": {"Mapped as water": 0.0009},
+    "Paris": {"Mapped as water": 0.002},
+    "Chiapas": {"Saturated cloud as water": 0.001},
+    "Mahajamba": CUTS,
+    "Alberta": CUTS,
+    "New England": {"Area moved, median": 0.027, "Area moved, worst": 0.06},
+    "Ireland": CUTS | {"Area moved, worst": 0.06},
+    "Nine scenes": CUTS | {"Glacier as water": 0.003},
 }
 
 
@@ -91,6 +96,41 @@ def test_a_place_is_mapped_no_worse(data, name):
     assert scores.keys() == floors.keys() | ceilings.keys()
     assert all(scores[measure] >= floor for measure, floor in floors.items()), scores
     assert all(scores[measure] <= ceiling for measure, ceiling in ceilings.items()), scores
+
+
+@pytest.mark.parametrize("pattern", ["ponds/*.tif", "places/mahajamba_*", "places/missouri_*"])
+def test_ponds_and_floods_bring_no_warning_of_disagreement(data, tmp_path, cli, pattern):
+    for path in sorted(data.glob(pattern)):
+        assert "Look near" not in cli("classify", path, "-o", tmp_path).err, path.name
+
+
+def test_a_model_of_a_clear_day_does_not_take_a_later_shadow_for_a_lake(data, tmp_path, cli):
+    """The boxes are model-labelled, from a look at the false-colour image."""
+    cloudy, clear = sorted(data.glob("places/coldsprings_*"))
+    geobox = landclass.open_scene(clear).odc.geobox
+    boxes = {
+        "water": [np.s_[150:155, 65:75], np.s_[148:153, 80:90]],
+        "land": [np.s_[10:60, 80:240], np.s_[80:130, 5:100]],
+    }
+    rows = [(name, geobox[place].extent.geom) for name, places in boxes.items() for place in places]
+    labels = geopandas.GeoDataFrame(rows, columns=["class", "geometry"], crs=geobox.crs.to_wkt())
+    model = landclass.train(clear, labels, output=tmp_path / "model.json")
+    unmasked = landclass.classify(cloudy, model, mask_flags="obscured").R.values
+    r = landclass.classify(cloudy, model).R.values
+    in_shadow, lake = np.s_[55:135, 120:205], np.s_[135:170, 35:110]
+    assert np.sum(unmasked[in_shadow] > 0) > 1000 and np.sum(r[in_shadow] > 0) < 55
+    np.testing.assert_array_equal(r[lake], unmasked[lake])
+    made = cli("classify", cloudy, "--model", tmp_path / "model.json", "-o", tmp_path, "--json").json
+    assert made["masked"]["shadow"] == np.isnan(r).sum() - np.isnan(unmasked).sum()
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    ["rstoolbox-lt5", "c2-crops/*231062*", "sen1floods11/*[0-9].tif", "places/mahajamba_2020*"],
+)
+def test_dark_water_is_not_masked_as_shadow(data, tmp_path, cli, pattern):
+    made = cli("classify", next(data.glob(pattern)), "-o", tmp_path, "--json").json
+    assert made["masked"].get("shadow", 0) < 0.003 * made["classes"][1]["pixels"]
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ def test_water_holds_under_a_simulated_effect(data, effect):
 
 
 def test_a_hazy_lake_is_found(data):
-    assert weather.chip_f1(sorted(data.glob("hazy-lake/???.tif")), by_landclass)[0] >= 0.9
+    assert weather.chip_f1(sorted(data.glob("hazy-lake/???.tif")), by_landclass) >= 0.9
 
 
 def test_the_cloud_mask_masks_real_cloud_and_not_roofs_surf_or_snow(data):
