@@ -112,3 +112,16 @@ def test_neighbours_stop_at_masks_and_at_the_edge_of_a_square(seed):
         window = nir[max(row - 2, 0) : row + 3, max(column - 2, 0) : column + 3]
         place = (nir[row, column] - np.nanmin(window)) / (np.nanmax(window) - np.nanmin(window) + 0.02)
         assert features["nir place"][n] == pytest.approx(2 * place - 1, abs=1e-5)
+
+
+def test_ground_like_the_labels_is_left_as_the_model_has_it(saved, model):
+    content = json.loads(model.read_text())
+    untied = model.with_name("untied.json")
+    untied.write_text(json.dumps(content | {"screen": None}))
+    content["screen"]["exempt"] = {"prototypes": [[0.2] * 6], "reaches": [10.0]}
+    model.write_text(json.dumps(content))
+    scene = saved(landscape(WET), "clear")
+    r, by_model = (classify(scene, path).R.values for path in (model, untied))
+    doubtful = np.abs(by_model) < 0.97
+    assert doubtful.sum() > 300
+    np.testing.assert_array_equal(r[doubtful], by_model[doubtful])
