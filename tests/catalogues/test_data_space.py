@@ -65,7 +65,10 @@ def test_files_of_many_tiles_are_read_from_their_own_server_alone(mocked, model,
     """The driver's threads would ask the process's default server, which fails any test that reaches it."""
     monkeypatch.setenv("GDAL_NUM_THREADS", "4")
     scenes = [publish(mocked, shape=(280, 280), day=day, tile=128) for day in (2, 7)]
-    cli("run", mocked.configure("copernicus-data-space"), "--threads", 2)
+    config = mocked.configure("copernicus-data-space")
+    # The local copy has NaN for its cloud, so the cloud mask would look for shadow only in the served one.
+    config.write_text(config.read_text() + '\n[read]\nmask_flags = "cloud,obscured"\n')
+    cli("run", config, "--threads", 2)
     assert_each_map_is_right(mocked, scenes, model)
 
 

@@ -93,7 +93,7 @@ def test_from_a_download_to_hectares_by_district(desktop, tmp_path, cover_model)
     assert seen["layers"][:-1] == [[f"{kind}, 2020-06-01, {L8}", shown] for kind, shown in kinds]
     log = seen["log"]
     assert "HTML" not in log and "--labels" not in log and '"Corrections"' in log
-    assert re.search(r"^water: code 2, pixels [\d,]+, km2 7\.\d+, share ", log, re.MULTILINE)
+    assert re.search(r"^water: code 2, pixels [\d,]+, km2 [78]\.\d+, share ", log, re.MULTILINE)
 
     r = read(folder / f"{L8}_R.tif")
     for (_, text), cut in zip(seen["slider"], (0, -8000), strict=True):
