@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from landclass.compute.jit import kernel
-from landclass.network.features import BRIGHTEST, DARKEST, by_role, soft_root, spectral_features
+from landclass.network.features import by_role, clip_reflectance, soft_root, spectral_features
 
 # Water is dark in these, so their extremes nearby show the pure water and land that a pixel mixes.
 NEIGHBOURHOOD_ROLES = ("green", "nir", "swir1")
@@ -98,7 +98,7 @@ def _neighbourhood_features(
         "along": sides.max(axis=1).min(axis=0),
     }
     scale, offset = ground.scaling[bands].T[..., None]
-    values = (np.array(list(counts.values()), np.float32) * scale + offset).clip(DARKEST, BRIGHTEST)
+    values = clip_reflectance(np.array(list(counts.values()), np.float32) * scale + offset)
     roots = soft_root(values)
     features = dict(zip(list(counts)[1:], 2 * (roots[1:] - roots[0]), strict=True))
     itself, low, high = values[:3]
@@ -124,7 +124,7 @@ def water_features(
     The cloud head's inputs are the first of them.
     """
     values = ground.spectra(rows, columns)[[ground.bands.index(role) for role in roles]]
-    spectra = spectral_features(by_role(roles, values.clip(DARKEST, BRIGHTEST)))
+    spectra = spectral_features(by_role(roles, clip_reflectance(values)))
     compared = [role for role in NEIGHBOURHOOD_ROLES if role in roles]
     neighbourhood = _neighbourhood_features(ground, compared, np.array([rows, columns]))
     return spectra | neighbourhood | {"size": np.full_like(values[0], _pixel_size_feature(ground.metres))}

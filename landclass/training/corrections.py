@@ -8,6 +8,7 @@ from landclass.agf.shares import Shares
 from landclass.errors import InputError, listing, warn
 from landclass.model.classes import WATER, look_alike
 from landclass.network.prototypes import Prototypes
+from landclass.network.water_tie import LABELLED_REACHES
 from landclass.scenes.scene import Scene
 from landclass.text import normalise_label
 from landclass.training.label_files import read_label_files
@@ -26,7 +27,7 @@ DRY_WORDS = (
     "land dry ground other nonwater notwater nowater shadow shade soil sand snow ice lava rock forest roof"
 )
 # A label's influence fades from 1 to 0 between these spectral distances, in the reaches of `Prototypes`.
-FADE_START, FADE_END = 1.0, 2.0
+FADE_START, FADE_END = 1.0, LABELLED_REACHES
 
 
 def read_corrections(options: CorrectionOptions) -> Labels:
