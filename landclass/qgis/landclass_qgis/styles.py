@@ -8,6 +8,8 @@ from qgis.PyQt.QtGui import QColor
 WATER = QColor(0, 170, 255)
 # Half the step in which R is stored, so that a pixel at the threshold is clearly below it.
 HALF_STEP = 0.00005
+# In millimetres: the coloured band inside a zone's border.
+BAND_WIDTH = 1.8
 CORRECTIONS = {"water": "#0050ff", "land": "#ff8c00"}
 
 
@@ -60,18 +62,34 @@ def _shown_field(layer: Any, names: list[str], shown_class: str) -> str:
     return max(changes or fields, key=lambda name: sum(zone[name] or 0 for zone in layer.getFeatures()))
 
 
+def _rounded(hectares: float) -> str:
+    """Returns an area in whole hectares, or a small one to three digits."""
+    return f"{hectares:,.0f}" if hectares >= 100 else f"{hectares:.3g}"
+
+
 def _areas(layer: Any, field: str) -> None:
-    """Colours and labels zones by the hectares in one class's field, and names that class."""
+    """Colours and labels zones by the hectares in one class's field, and names that class.
+
+    The colour is a band inside each zone's border, since a fill would tint the map under it.
+    """
     class_name = field.removesuffix("_ha").replace("_", " ")
     layer.setName(f"Hectares of {class_name}")
-    base = core.QgsFillSymbol.createSimple({"outline_color": "#222222", "outline_width": "0.4"})
+    band = core.QgsSimpleLineSymbolLayer(QColor("white"), BAND_WIDTH * 2)  # the outer half is cut off
+    band.setDrawInsidePolygon(True)
+    border = core.QgsSimpleLineSymbolLayer(QColor("#222222"), 0.3)
+    border.setLocked(True)
+    symbol = core.QgsFillSymbol()
+    symbol.changeSymbolLayer(0, band)
+    symbol.appendSymbolLayer(border)
     renderer = core.QgsGraduatedSymbolRenderer(field)
-    renderer.setSourceSymbol(base)
+    renderer.setSourceSymbol(symbol)
     renderer.setClassificationMethod(core.QgsClassificationPrettyBreaks())
     renderer.updateClasses(layer, 5)
     renderer.updateColorRamp(core.QgsGradientColorRamp(QColor("#fff5eb"), QColor("#a63603")))
+    limits = [(interval.lowerValue(), interval.upperValue()) for interval in renderer.ranges()]
+    for position, (lower, upper) in enumerate(limits):
+        renderer.updateRangeLabel(position, f"{_rounded(lower)} to {_rounded(upper)} ha")
     layer.setRenderer(renderer)
-    layer.setOpacity(0.6)
     hectares = core.QgsExpression.quotedColumnRef(field)
     seen = "if(clear_share < 0.995, ' (' || round(100 * clear_share) || '% seen)', '')"
     unit = core.QgsExpression.quotedString(f" ha of {class_name}")
