@@ -4,17 +4,17 @@ import ctypes
 import faulthandler
 import gc
 import os
-import signal
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import copy
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer.models import CommandInfo
 
 from landclass.cli import batch, console, inspection, mapping, over_time, qgis
+from landclass.cli.cancelling import listen_for_cancel
 from landclass.cli.messages import message
 from landclass.cli.repeats import merge_repeated_flags
 from landclass.compute.threads import within_thread_budget
@@ -104,10 +104,6 @@ def run(arguments: Sequence[str]) -> int:
     return 0
 
 
-def _interrupt(number: int, frame: Any) -> None:
-    raise KeyboardInterrupt
-
-
 def _share_heaps() -> None:
     """Limits glibc's heaps to one for each core.
 
@@ -128,8 +124,7 @@ def main() -> None:
     # rasterio would spend a fifth of a second importing it, where installed. GDAL finds S3 keys by itself.
     sys.modules.setdefault("boto3", None)  # type: ignore[arg-type]
     _share_heaps()
-    # As on Ctrl-C, half-written files are removed.
-    signal.signal(signal.SIGTERM, _interrupt)
+    listen_for_cancel()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Start-up and exit would spend a third of their time searching the libraries' objects for garbage.

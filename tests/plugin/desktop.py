@@ -4,6 +4,7 @@ import json
 import os
 import time
 import traceback
+from itertools import groupby
 from pathlib import Path
 
 import processing
@@ -67,7 +68,7 @@ def run(form):
     """Returns its log."""
     before = len(project.mapLayers())
     click(form.runButton())
-    wait_for(lambda: len(project.mapLayers()) > before or "failed" in log_of(form))
+    wait_for(lambda: len(project.mapLayers()) > before or "failed" in log_of(form), 90)
     settle()
     return log_of(form)
 
@@ -95,6 +96,45 @@ def draw(corners):
         QTest.mouseMove(canvas.viewport(), place)
         QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=place)
     QTest.mouseClick(canvas.viewport(), Qt.MouseButton.RightButton, pos=places[-1])
+
+
+def install_the_zip():
+    """As Plugins > Manage and Install Plugins > Install from ZIP does."""
+    import pyplugin_installer
+
+    pyplugin_installer.instance().installFromZipFile(GIVEN["zip"])
+    settle()
+
+
+def try_to_set_up(page, index, cancel=False):
+    """Clicks the button with pip pointed at this index, and returns the progress and the last message."""
+    os.environ |= {"PIP_INDEX_URL": index} if index else {}
+    shown = []
+    click(page.button)
+    page.task.stageChanged.connect(lambda stage: shown.append([page.bar.value(), stage]))
+    if cancel:
+        wait_for(lambda: page.message.text().startswith("Downloading"))
+        picture("setting up")
+        click(page.cancel_button)
+    wait_for(lambda: page.task is None, GIVEN.get("seconds", 45))
+    return {"progress": [step for step, _ in groupby(shown)], "message": page.message.text()}
+
+
+def set_up(panel):
+    page = panel.setup_page
+    seen["offer"] = page.isVisible() and page.message.text()
+    picture("offer")
+    form = processing.createAlgorithmDialog("landclass:classify", {"SCENE_FILE": GIVEN["band"]})
+    form.show()
+    seen["too early"] = run(form)
+    form.close()
+    seen["offline"] = try_to_set_up(page, GIVEN["closed_index"])
+    picture("offline")
+    seen["cancelled"] = try_to_set_up(page, GIVEN["slow_index"], cancel=True)
+    seen["left by cancel"] = sorted(os.listdir(Path(core.QgsApplication.qgisSettingsDirPath(), "landclass")))
+    seen["set up"] = try_to_set_up(page, GIVEN["index"])
+    seen["ready"] = panel.map_page.isVisible() and panel.message.text()
+    picture("ready")
 
 
 def map_a_download(panel):
@@ -138,8 +178,9 @@ def measure(panel):
     panel.forms[-1].close()
     layer = project.layerTreeRoot().findLayers()[0].layer()
     seen["hectares"] = {feature["zone"]: feature["water_ha"] for feature in layer.getFeatures()}
-    seen["renderer"] = layer.renderer().type()
+    seen["legend"] = [interval.label() for interval in layer.renderer().ranges()]
     project.layerTreeRoot().findLayer(zones.id()).setItemVisibilityChecked(False)
+    seen["blue under districts"] = blue_share()
     picture("hectares")
 
 
@@ -153,6 +194,13 @@ def measure_land_cover(panel):
     panel.forms[-1].close()
     seen["cover districts"] = names()[0][0]
     picture("land cover")
+
+
+def show_a_long_message(panel):
+    width = panel.width()
+    panel.message.setText(f"Cannot write {'C:/a_folder_with_a_long_name' * 8}. " * 20)
+    picture("long message")
+    seen["widened by"] = panel.width() - width
 
 
 def open_each_form(panel):
@@ -174,15 +222,10 @@ def main():
     utils.showException = lambda *error, **_: errors.append("".join(traceback.format_exception(*error[:3])))
     try:
         iface.mainWindow().setGeometry(0, 0, 1366, 740)
-        for step in (
-            map_a_download,
-            move_the_threshold,
-            correct,
-            measure,
-            measure_land_cover,
-            open_each_form,
-        ):
-            step(utils.plugins["landclass_qgis"].panel)
+        if "zip" in GIVEN:
+            install_the_zip()
+        for step in GIVEN["steps"]:
+            globals()[step](utils.plugins["landclass_qgis"].panel)
     except Exception:
         errors.append(traceback.format_exc())
         picture("failure")

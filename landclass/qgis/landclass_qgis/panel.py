@@ -1,6 +1,7 @@
 """The panel for one map: move its threshold, correct it, save it, and measure it by district.
 
 A map of many classes has no threshold. The panel measures a chosen class of it, and opens the other forms.
+Until there is a landclass program, the panel offers to set one up instead.
 """
 
 from collections.abc import Callable
@@ -10,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from qgis import core
-from qgis.gui import QgsMapLayerComboBox
+from qgis.gui import QgsGui, QgsMapLayerComboBox
 from qgis.PyQt import QtWidgets
 from qgis.PyQt.QtCore import Qt
 
 from . import corrections, loading, maps, preview, program
+from .message_box import MessageBox
+from .setup_page import SetupPage
 
 HINT = 'Choose "Map a scene", or add a map to the project: the R raster of two classes, or else the classes.'
 COVER_HINT = "Choose the class to measure."
@@ -62,11 +65,9 @@ class ThresholdPanel(QtWidgets.QDockWidget):
             minimum=-1, maximum=1, singleStep=0.05, decimals=2, prefix="R > "
         )
         self.classes = QtWidgets.QComboBox(sizeAdjustPolicy=self.layers.sizeAdjustPolicy())
-        self.area, self.message = (
-            QtWidgets.QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText) for _ in range(2)
-        )
+        self.area = QtWidgets.QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
         self.area.setStyleSheet("font-weight: bold")
-        self.message.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.message = MessageBox()
         actions: dict[str, Callable[[], None]] = {
             "Map a scene…": partial(self._open_form, "classify", {}),
             "Show R": self.restore,
@@ -87,8 +88,11 @@ class ThresholdPanel(QtWidgets.QDockWidget):
         self.cover_widgets = [self.classes, tidy, change, polygons]
         rows = [[first], [self.layers], [self.slider], [self.value, show], [self.classes], [self.area]]
         rows += [[water, land], [again], [save], [tidy, change], [polygons], [measure], [self.message]]
-        self.setWidget(QtWidgets.QWidget())
-        layout = QtWidgets.QGridLayout(self.widget())
+        self.map_page, self.setup_page = QtWidgets.QWidget(), SetupPage()
+        self.setWidget(QtWidgets.QStackedWidget())
+        for page in (self.map_page, self.setup_page):
+            self.widget().addWidget(page)
+        layout = QtWidgets.QGridLayout(self.map_page)
         for row, widgets in enumerate(rows):
             for column, widget in enumerate(widgets):
                 layout.addWidget(widget, row, column, 1, 2 // len(widgets))
@@ -101,12 +105,25 @@ class ThresholdPanel(QtWidgets.QDockWidget):
         self.value.valueChanged.connect(self._show_threshold)
         core.QgsProject.instance().layersAdded.connect(self._list_maps)
         loading.listeners.append(self._on_layers_loaded)
+        self.setup_page.done.connect(self._on_set_up)
+        QgsGui.instance().optionsChanged.connect(self._choose_page)
         self._list_maps()
+        self._choose_page()
+
+    def _choose_page(self) -> None:
+        self.widget().setCurrentWidget(self.setup_page if program.needs_setting_up() else self.map_page)
+
+    def _on_set_up(self) -> None:
+        program.default_command.cache_clear()
+        self._choose_page()
+        self.message.setText(f"landclass is set up. {self.message.text()}")
 
     def detach(self) -> None:
         """Stops listening to the project, before the plug-in is unloaded."""
         core.QgsProject.instance().layersAdded.disconnect(self._list_maps)
         loading.listeners.remove(self._on_layers_loaded)
+        QgsGui.instance().optionsChanged.disconnect(self._choose_page)
+        self.setup_page.cancel()
         self.restore()
 
     def _list_maps(self, *_: Any) -> None:

@@ -33,7 +33,7 @@ class Provider(QgsProcessingProvider):
 
     def load(self) -> bool:
         ProcessingConfig.settingIcons[NAME] = self.icon()
-        about = "The landclass program (leave empty for the one that wrote this plug-in)"
+        about = "The landclass program (leave empty for the one that the plug-in finds or sets up)"
         ProcessingConfig.addSetting(Setting(NAME, SETTING, about, "", valuetype=Setting.FILE))
         ProcessingConfig.readSettings()
         self.refreshAlgorithms()

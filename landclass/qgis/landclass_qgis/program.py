@@ -3,31 +3,30 @@
 The result comes as JSON on stdout, and all else as JSON events on stderr. No sentence is parsed.
 """
 
+from __future__ import annotations
+
 import json
 import os
 import shutil
 import subprocess
+import tempfile
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from queue import Empty, Queue
-from threading import Thread
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from processing.core.ProcessingConfig import ProcessingConfig
-from qgis.core import QgsProcessingException
+from qgis.core import QgsApplication, QgsProcessingException
+
+from . import processes
+from .installation import Installation, version_numbers
+from .processes import Command
 
 SETTING = "LANDCLASS_PROGRAM"
-# QGIS points these at its own Python, GDAL and PROJ, which are not the program's.
-QGIS_VARIABLES = (
-    "PYTHON",
-    "GDAL_DATA",
-    "GDAL_DRIVER_PATH",
-    "PROJ_LIB",
-    "PROJ_DATA",
-    "GEOTIFF_CSV",
-    "QT_PLUGIN_PATH",
-)
+SETTINGS_PAGE = "Settings > Options > Processing > Providers > landclass"
+PLUGIN = Path(__file__).parent
 # How long a cancelled program may take to remove its half-written files.
 SECONDS_TO_TIDY = 10
 
@@ -47,71 +46,82 @@ class CommandFailed(QgsProcessingException):
         self.result = result
 
 
-def _command() -> list[str]:
-    """Returns the program in the settings, or else the one that wrote the plug-in, or the one on PATH."""
-    chosen, recorded = ProcessingConfig.getSetting(SETTING), Path(__file__).with_name("program.json")
-    commands = [[chosen]] if chosen else [json.loads(recorded.read_text(encoding="utf-8")), ["landclass"]]
-    for command in commands:
-        if shutil.which(command[0]):
-            return command
+@cache
+def installation() -> Installation:
+    """Returns the landclass that the plug-in sets up for this QGIS profile."""
+    profile = Path(QgsApplication.qgisSettingsDirPath())
+    # On Windows a profile may be copied to a server at each login, which is no place for a gigabyte.
+    if os.name == "nt" and (local := os.environ.get("LOCALAPPDATA")):
+        return Installation(PLUGIN, Path(local, "landclass", f"{profile.parent.parent.name}-{profile.name}"))
+    return Installation(PLUGIN, profile / "landclass")
+
+
+@cache
+def default_command() -> Command | None:
+    """Returns the program that was set up, or else the one that wrote the zip, or the one on the PATH.
+
+    The last two count only if they run, and are no older than the plug-in.
+    """
+    if command := installation().command():
+        return command
+    for words in (json.loads((PLUGIN / "program.json").read_text(encoding="utf-8")), ["landclass"]):
+        if path := shutil.which(words[0]):
+            command = Command([path, *words[1:]], {})
+            version = processes.answer(command.plus("--version"))
+            if version_numbers(version) >= version_numbers(installation().version):
+                return command
+    return None
+
+
+def needs_setting_up() -> bool:
+    return not ProcessingConfig.getSetting(SETTING) and default_command() is None
+
+
+def _command() -> Command:
+    """Returns the program in the settings, or else the default."""
+    if chosen := ProcessingConfig.getSetting(SETTING):
+        if not shutil.which(chosen):
+            raise QgsProcessingException(
+                f"The landclass program is not at {chosen}. Correct that under {SETTINGS_PAGE}, or clear it."
+            )
+        return Command([chosen], {})
+    if command := default_command():
+        return command
     raise QgsProcessingException(
-        f"The landclass program is not at {commands[0][0]}. Give its place under Settings > Options > "
-        "Processing > Providers > landclass."
+        'landclass is not set up yet. Open its panel with Raster > landclass, and click "Set up landclass". '
+        f"If you have the program already, give its place under {SETTINGS_PAGE}."
     )
 
 
-def _start(arguments: list[str]) -> subprocess.Popen[str]:
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(QGIS_VARIABLES)}
-    environment.update(LANDCLASS_PROGRESS="json", PYTHONIOENCODING="utf-8", PYTHONUNBUFFERED="1")
-    try:
-        return subprocess.Popen(
-            [*_command(), *arguments],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env=environment,
-            encoding="utf-8",
-            errors="replace",
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
-    except OSError as error:
-        raise QgsProcessingException(f"The landclass program did not start: {error}") from error
-
-
-def _relay(stream: IO[str], is_stdout: bool, lines: "Queue[tuple[bool, str | None]]") -> None:
-    """Puts each line of the stream in the queue, and then None."""
-    with stream:
-        for line in stream:
-            lines.put((is_stdout, line.rstrip()))
-    lines.put((is_stdout, None))
-
-
-def _stop(process: subprocess.Popen[str]) -> None:
-    """Asks the program to end, so that it removes its half-written files, and kills it if it does not."""
-    process.terminate()
+def _stop(process: subprocess.Popen[str], cancel_file: Path) -> str:
+    """Asks the program to end, and kills it if it does not. Returns what became of its files."""
+    # On Windows, `terminate` would kill it before it could tidy.
+    cancel_file.touch() if os.name == "nt" else process.terminate()
     try:
         process.wait(SECONDS_TO_TIDY)
+        return "No half-written map was kept."
     except subprocess.TimeoutExpired:
         process.kill()
         process.wait()
+        return "Files that end in .partial may be left. The next command that writes there removes them."
+    finally:
+        cancel_file.unlink(missing_ok=True)
 
 
-def _lines(process: subprocess.Popen[str], feedback: Any) -> Iterator[tuple[bool, str]]:
+def _lines(process: subprocess.Popen[str], cancel_file: Path, feedback: Any) -> Iterator[tuple[bool, str]]:
     """Yields the program's lines as they come, each with whether it is of stdout. Cancel stops it."""
-    lines: Queue[tuple[bool, str | None]] = Queue()
-    for stream, is_stdout in ((process.stdout, True), (process.stderr, False)):
-        Thread(target=_relay, args=(stream, is_stdout, lines), daemon=True).start()
-    open_streams = 2
-    while open_streams:
-        if feedback.isCanceled():
-            _stop(process)
-            raise QgsProcessingException("Cancelled. No half-written map was kept.")
-        with suppress(Empty):
-            is_stdout, line = lines.get(timeout=0.1)
-            if line is None:
-                open_streams -= 1
-            else:
-                yield is_stdout, line
+    try:
+        yield from processes.lines(process, feedback.isCanceled)
+    except processes.Cancelled:
+        raise QgsProcessingException(f"Cancelled. {_stop(process, cancel_file)}") from None
+
+
+def _start(arguments: list[str], cancel_file: Path) -> subprocess.Popen[str]:
+    variables = {"LANDCLASS_CANCEL_FILE": str(cancel_file)} if os.name == "nt" else {}
+    try:
+        return processes.start(_command().plus(*arguments, LANDCLASS_PROGRESS="json", **variables))
+    except OSError as error:
+        raise QgsProcessingException(f"The landclass program did not start: {error}") from error
 
 
 def _json_object(text: str) -> dict[str, Any]:
@@ -133,9 +143,10 @@ def _table_lines(table: dict[str, Any]) -> Iterator[str]:
 
 def run(arguments: list[str], feedback: Any, reword: Callable[[str], str]) -> Output:
     """Runs a command and returns its output. Its messages go to the log, through `reword`."""
-    process, stage = _start(arguments), ""
+    cancel_file = Path(tempfile.gettempdir(), f"landclass-{uuid.uuid4().hex}.cancel")
+    process, stage = _start(arguments, cancel_file), ""
     stdout, plain_stderr, errors, tables = list[str](), list[str](), list[str](), list[Any]()
-    for is_stdout, line in _lines(process, feedback):
+    for is_stdout, line in _lines(process, cancel_file, feedback):
         event = {} if is_stdout else _json_object(line)
         kind = event.get("event")
         if is_stdout:
