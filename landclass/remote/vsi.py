@@ -4,7 +4,6 @@ import ctypes
 import io
 import os
 import re
-import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -57,20 +56,15 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
 }
 
 
-def windows_library(module: Path, prefix: Path, search_path: str) -> Path:
-    """Returns GDAL's DLL for the rasterio that has `module`: a wheel's, conda's, or last one on the PATH.
+def linked_gdal(module: Path) -> str:
+    """Returns the name of GDAL's DLL in the import table of a compiled Python module for Windows.
 
-    QGIS resets the PATH for the programs that it starts, and puts its own GDAL there.
+    Several may lie about, such as QGIS's on the PATH, and only this one holds rasterio's settings.
     """
-    packages = module.parent.parent
-    folders = [packages / "rasterio.libs", module.parent / ".libs", packages.parent.parent / "Library/bin"]
-    folders += [prefix / "Library/bin", *map(Path, filter(None, search_path.split(os.pathsep)))]
-    for folder in folders:
-        for library in sorted(folder.glob("gdal*.dll")):
-            if re.fullmatch(r"gdal\d*(-\w+)?\.dll", library.name):
-                return library
+    if name := re.search(rb"\b((?:lib)?gdal[\w.-]*\.dll)\0", module.read_bytes(), re.IGNORECASE):
+        return name[1].decode()
     raise LandclassError(
-        f"Remote files need GDAL's library, and none lies beside rasterio in {packages}. "
+        f"Remote files need GDAL's library, and {module} names none. "
         "Install rasterio again, with pip or conda."
     )
 
@@ -79,10 +73,9 @@ def windows_library(module: Path, prefix: Path, search_path: str) -> Path:
 def _gdal() -> ctypes.CDLL:
     """Returns the GDAL library that rasterio uses, with the types of our calls declared."""
     module = Path(rasterio._base.__file__)
-    # Windows does not look for a name in the libraries that a module links to.
-    if os.name == "nt":
-        module = windows_library(module, Path(sys.prefix), os.environ.get("PATH", ""))
-    library = ctypes.CDLL(str(module))
+    # Windows does not look for a function in the libraries that a module links to. Given a bare name, it
+    # returns the library of that name that is loaded already.
+    library = ctypes.CDLL(linked_gdal(module) if os.name == "nt" else str(module))
     for name, (result, *arguments) in _SIGNATURES.items():
         function = getattr(library, name)
         function.restype, function.argtypes = result, arguments

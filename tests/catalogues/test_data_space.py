@@ -8,7 +8,7 @@ from affine import Affine
 
 import landclass
 from landclass.remote.buckets import NON_AWS_ENDPOINTS, bucket_settings
-from landclass.remote.vsi import windows_library
+from landclass.remote.vsi import linked_gdal
 from tests.builders import TRANSFORM, lake, read, write_raster
 from tests.catalogues.mock import file_of
 from tests.catalogues.test_providers import local_r
@@ -155,14 +155,11 @@ def test_only_its_own_bucket_goes_to_its_server(monkeypatch):
     assert "AWS_S3_ENDPOINT" not in bucket_settings("s3://eodata/a.jp2", {})
 
 
-@pytest.mark.parametrize(
-    "library", ["env/Library/bin/gdal.dll", "env/Lib/site-packages/rasterio.libs/gdal-0a1b.dll"]
-)
-def test_on_windows_gdal_is_found_beside_rasterio_and_not_on_the_path_of_qgis(tmp_path, library):
-    module = tmp_path / "env/Lib/site-packages/rasterio/_base.pyd"
+@pytest.mark.parametrize("library", ["gdal.dll", "gdal311.dll", "gdal-0a1b.dll"])
+def test_on_windows_the_gdal_that_rasterio_links_to_is_used(tmp_path, library):
+    module = tmp_path / "_base.pyd"
+    module.write_bytes(b"MZ\0gdal_version\0python311.dll\0")
     with pytest.raises(landclass.LandclassError, match="Install rasterio again"):
-        windows_library(module, tmp_path / "env", "")
-    for name in (library, "qgis/gdal309.dll", "env/Library/bin/gdal_HDF5.dll"):
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).touch()
-    assert windows_library(module, tmp_path / "env", str(tmp_path / "qgis")) == tmp_path / library
+        linked_gdal(module)
+    module.write_bytes(module.read_bytes() + library.encode() + b"\0KERNEL32.dll\0")
+    assert linked_gdal(module) == library
