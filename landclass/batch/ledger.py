@@ -1,6 +1,7 @@
 """What earlier runs into a folder have finished, and which of its files are theirs to replace."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -116,6 +117,17 @@ class Ledger:
             for step in self._steps()
             for record in [self.read(step)]
             for name in (*record.files, *record.digests, *(name for name, _ in self._pending(step)))
+        }
+
+    def open_elsewhere(self) -> dict[Path, str]:
+        """Returns each output that a run would replace and another program holds open, with its step."""
+        return {
+            self.folder / name: step
+            for step in sorted(self._steps() if os.name == "nt" else ())
+            for record in [self.read(step)]
+            for name in record.files
+            if drafts.is_open_elsewhere(self.folder / name)
+            and (self.overwrite or self._overwrite_policy(step, record).may_discard(self.folder / name))
         }
 
     @cached_property

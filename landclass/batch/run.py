@@ -22,7 +22,7 @@ from landclass.batch.exclusion import exclusion_advice
 from landclass.batch.ledger import Ledger
 from landclass.batch.manifest import manifest_of, write_manifest
 from landclass.batch.model_step import load_or_train_model
-from landclass.batch.outcome import FAIL, MAP, SKIP, Outcome
+from landclass.batch.outcome import FAIL, MAP, RECALIBRATE, SKIP, Outcome
 from landclass.batch.over_time_steps import areas_step, over_time_outcomes
 from landclass.batch.resume_key import (
     fingerprint,
@@ -32,14 +32,15 @@ from landclass.batch.resume_key import (
 )
 from landclass.batch.run_maps import RunMaps
 from landclass.batch.scene_queue import SceneQueue
-from landclass.batch.scene_step import SceneStep, VectorInputs
+from landclass.batch.scene_step import SceneStep, VectorInputs, step_name
 from landclass.batch.search import area_in_degrees, with_copernicus_tiles
 from landclass.batch.selection import Selection
 from landclass.batch.warning_groups import WarningGroups
 from landclass.batch.worker_tasks import SceneTask, TaskResult, needs_no_shared_disk
 from landclass.compute.parallel import Runner, silently
 from landclass.compute.threads import network_thread_count
-from landclass.errors import InputError, LandclassError, listing, warn
+from landclass.errors import InputError, LandclassError, collect_warnings, listing, warn
+from landclass.io.drafts import check_closed
 from landclass.io.files import check_no_escapes
 from landclass.io.ownership import local_files
 from landclass.maps.map import Map
@@ -153,6 +154,7 @@ class Run:
         with ExitStack() as stack:
             if not self.dry_run:
                 stack.enter_context(self.ledger.locked())
+                self._check_outputs_closed(selection, entries, training_entries or entries)
                 if scheduler:
                     self.writing = replace(self.writing, client=stack.enter_context(connect(scheduler)))
             model, training = load_or_train_model(
@@ -167,6 +169,27 @@ class Run:
                 self.forecast = estimate_download(entries, self.scenes, area)
             else:
                 self._finish(model, entries)
+
+    def _check_outputs_closed(
+        self, selection: Selection, entries: list[SceneEntry], training_entries: list[SceneEntry]
+    ) -> None:
+        """Refuses to start if a scene must be mapped, and a file that would then be replaced is open.
+
+        A run that is up to date goes ahead. So does one with only later steps to do, which check their own.
+        """
+        if not (held := self.ledger.open_elsewhere()):
+            return
+        with collect_warnings():
+            model, _ = load_or_train_model(selection, training_entries, self.ledger, True)
+            step = replace(self._scene_step(selection, model), dry_run=True, defers_mapping=True)
+            due = {step_name(entry) for entry in entries if step(entry).action in (MAP, RECALIBRATE)}
+        if due:
+            kept = {step_name(entry) for entry in entries} - due
+            check_closed(path for path, name in held.items() if name not in kept | {"model"})
+
+    def _scene_step(self, selection: Selection, model: Model | None) -> SceneStep:
+        key = model.hash if model else "" if self.config.train else _network_key(self.config)
+        return SceneStep(selection, self.ledger, model, key, self.writing, self.dry_run, self._not_to_open)
 
     def manifest(self) -> dict[str, Any]:
         """Returns what manifest.json holds, or for a dry run what is planned and its forecast."""
@@ -216,8 +239,7 @@ class Run:
 
     def _map_scenes(self, selection: Selection, entries: list[SceneEntry], model: Model | None) -> None:
         """Maps the scenes side by side. Their outcomes are published in the scenes' order."""
-        key = model.hash if model else "" if self.config.train else _network_key(self.config)
-        step = SceneStep(selection, self.ledger, model, key, self.writing, self.dry_run, self._not_to_open)
+        step = self._scene_step(selection, model)
         done = dict[str, Outcome]()
 
         def take(outcome: Outcome) -> None:

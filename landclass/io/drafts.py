@@ -12,13 +12,13 @@ import time
 import uuid
 import weakref
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Self
 
-from landclass.errors import LandclassError
+from landclass.errors import InputError, LandclassError, listing
 
 # A draft's name says which machine and process is writing it.
 _DRAFT_NAME = re.compile(
@@ -36,6 +36,8 @@ _CACHE_SUFFIXES = {
     ".gpkg": (".gpkg-wal", ".gpkg-shm"),
     ".shp": (".qix", ".sbn", ".sbx"),
 }
+# Windows' ERROR_SHARING_VIOLATION.
+_OPEN_ELSEWHERE = 32
 # A hook that is called with (draft, path) just before each rename, and may refuse it by raising.
 before_rename: ContextVar[Callable[[Path, Path], None] | None] = ContextVar("supervisor", default=None)
 
@@ -118,6 +120,28 @@ def caches_of(path: Path) -> list[Path]:
     ]
 
 
+def is_open_elsewhere(path: Path) -> bool:
+    """True if a program has the file open, so that it cannot be replaced. Only Windows is like that."""
+    if os.name != "nt":
+        return False
+    try:
+        # This changes nothing, but needs the same right as replacing the file.
+        os.rename(path, path)
+    except OSError as error:
+        return getattr(error, "winerror", None) == _OPEN_ELSEWHERE
+    return False
+
+
+def check_closed(paths: Iterable[Path]) -> None:
+    """Raises an error if any of these files cannot be replaced because a program has it open."""
+    if held := [path for path in paths if is_open_elsewhere(path)]:
+        verb, pronoun = ("is", "it") if len(held) == 1 else ("are", "them")
+        raise InputError(
+            f"{listing(held, 5)} {verb} open in another program, so Windows will not let landclass replace "
+            f"{pronoun}. Close {pronoun} there, or in QGIS remove the layer, and try again."
+        )
+
+
 def _unwritable(path: Path, error: OSError) -> LandclassError:
     advice = " Close any program that has it open." if isinstance(error, PermissionError) else ""
     return LandclassError(f"Cannot write {path}: {error.strerror or error}. Nothing was replaced.{advice}")
@@ -125,6 +149,9 @@ def _unwritable(path: Path, error: OSError) -> LandclassError:
 
 def _replace_all(drafts: Sequence[Path], paths: Sequence[Path]) -> None:
     """Renames each draft to its path. If one rename fails, those before it are undone."""
+    if len(paths) > 1:
+        # A link to a file that is open could not be removed again.
+        check_closed(paths)
     backups: list[tuple[Path, Path | None]] = []
     try:
         for draft, path in zip(drafts, paths, strict=True):

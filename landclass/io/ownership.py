@@ -169,11 +169,13 @@ class OverwritePolicy:
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise InputError(f"Cannot write {path}: {folder} is not a writable folder. Choose another place.")
+        drafts.check_closed([path])
 
     def discard(self, path: Path) -> bool:
         """Removes the file with its caches and its style. Returns False if the rule forbids it."""
         if not self.may_discard(path):
             return False
+        drafts.check_closed([path])
         for file in (path, *drafts.caches_of(path)):
             file.unlink(missing_ok=True)
         if path.suffix == ".tif":

@@ -9,7 +9,6 @@ from contextlib import closing, suppress
 
 import geopandas
 import hypothesis
-import pytest
 import rasterio
 from hypothesis import strategies
 
@@ -17,6 +16,7 @@ import landclass
 from tests.batch.conftest import Region
 from tests.builders import lake_labels, raster_content, read
 from tests.conftest import ROOT
+from tests.systems import needs_file_locks, needs_signals
 
 AUTO, GIVEN = (f'[series]\nzones = "{zones}"\n' for zones in ("auto", "out/series_zones.gpkg"))
 FIRST = "LC08_L2SP_198023_20200601_20200701_02_T1"
@@ -192,8 +192,23 @@ def test_the_next_command_clears_what_a_killed_one_left(scene, model, tmp_path, 
     assert all(f"-{os.getpid()}-" in path.name for path in scratch.iterdir())
 
 
-@pytest.mark.skipif(os.name == "nt", reason="the signal is a POSIX one")
+@needs_signals
 def test_a_native_crash_says_where_it_happened():
     crash = "import os, landclass.cli as cli; cli.run = lambda words: os.kill(os.getpid(), 11); cli.main()"
     ran = subprocess.run([sys.executable, "-c", crash], capture_output=True, text=True)
     assert "Segmentation fault" in ran.stderr and "in main" in ran.stderr
+
+
+@needs_file_locks
+def test_a_run_learns_before_its_work_that_an_output_is_open(region, cli):
+    cli("run", region.config)
+    before = region.stamps()
+    with open(region.out / "mosaic_class.tif", "rb"), open(region.out / f"{FIRST}_R.tif", "rb"):
+        cli("run", region.config)
+        region.write_scene(2, seed=9)
+        message = cli("run", region.config, status=2).err
+        assert "mosaic_class.tif is open in another program" in message and FIRST not in message
+        assert region.stamps() == before and not list(region.out.rglob("*.partial"))
+    with open(region.out / f"{FIRST}_R.tif", "rb"):
+        cli("run", region.config)
+    assert {"mosaic_class.tif", f"{region.names[2]}_R.tif"} <= region.rewritten(before)

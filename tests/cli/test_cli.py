@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import subprocess
 import sys
 
@@ -9,6 +8,7 @@ import pytest
 
 from landclass.model.trained import Model
 from tests.builders import L8, ROLES
+from tests.systems import not_on_windows
 
 LOADED = "import sys; from landclass import cli; assert cli.run(sys.argv[1:]) == 0; print(*sys.modules)"
 
@@ -80,8 +80,9 @@ def test_a_fault_exits_with_1_and_shows_its_traceback_on_request(model, cli, mon
     assert "Traceback" in cli("info", model, "--debug", status=1).err
 
 
+@not_on_windows("Windows has no pseudo-terminal to stand in for a console")
 def test_a_terminal_gets_a_progress_bar(tmp_path, scene, model):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     command = [
         sys.executable,
         "-m",

@@ -1,6 +1,6 @@
 """Whatever stops a command, no half-made map takes a final name, and an earlier one stays."""
 
-import resource
+import os
 import signal
 import subprocess
 import sys
@@ -10,6 +10,7 @@ import pytest
 from landclass import InputError
 from landclass.scenes.scene import FileScene
 from tests.builders import lake, write_product
+from tests.systems import needs_file_locks, needs_signals, needs_size_limit
 
 # Sends the process a signal from inside its fifth tile.
 SIGNALLED = """
@@ -20,6 +21,15 @@ from landclass.scenes.scene import FileScene
 signal.signal(signal.SIGINT, signal.default_int_handler)
 number, calls, read = int(sys.argv.pop()), itertools.count(1), FileScene.read
 FileScene.read = lambda *given: (next(calls) == 5 and os.kill(os.getpid(), number)) or read(*given)
+main()
+"""
+# Makes the cancel file from inside its fifth tile. Each tile takes a while, as a real one does.
+CANCELLED = """
+import itertools, os, pathlib, time
+from landclass.cli import main
+from landclass.scenes.scene import FileScene
+file, calls, read = pathlib.Path(os.environ["LANDCLASS_CANCEL_FILE"]), itertools.count(1), FileScene.read
+FileScene.read = lambda *given: (next(calls) == 5 and file.touch()) or time.sleep(0.1) or read(*given)
 main()
 """
 
@@ -72,8 +82,11 @@ def test_a_read_error_at_a_late_block(tmp_path, again, cli, monkeypatch):
     assert contents(tmp_path / "out") == before
 
 
+@needs_size_limit
 @pytest.mark.parametrize("extra", [[], ["--cog"]])
 def test_a_full_disk(tmp_path, again, extra):
+    import resource
+
     before = contents(tmp_path / "out")
     command = [sys.executable, "-m", "landclass", *again, *extra]
     ran = subprocess.run(
@@ -86,12 +99,31 @@ def test_a_full_disk(tmp_path, again, extra):
     assert contents(tmp_path / "out") == before
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_part_way(tmp_path, again, number):
-    before = contents(tmp_path / "out")
+@needs_signals
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_a_signal_part_way(tmp_path, again, name):
+    before, number = contents(tmp_path / "out"), signal.Signals[name]
     ran = subprocess.run(
         [sys.executable, "-c", SIGNALLED, *again, str(int(number))], capture_output=True, text=True
     )
     assert ran.returncode == (-9 if number == signal.SIGKILL else 130)
     assert "Traceback" not in ran.stderr
     assert contents(tmp_path / "out", "[!.]*" if number == signal.SIGKILL else "*") == before
+
+
+def test_a_cancel_file_part_way(tmp_path, again):
+    before, variables = contents(tmp_path / "out"), {"LANDCLASS_CANCEL_FILE": str(tmp_path / "cancel")}
+    ran = subprocess.run(
+        [sys.executable, "-c", CANCELLED, *again], env=os.environ | variables, capture_output=True, text=True
+    )
+    assert ran.returncode == 130 and "Traceback" not in ran.stderr
+    assert contents(tmp_path / "out") == before
+
+
+@needs_file_locks
+@pytest.mark.parametrize("ending", ["_R.tif", "_class.qml"])
+def test_an_output_that_is_open_is_named_and_leaves_no_draft(tmp_path, again, cli, ending):
+    before, held = contents(tmp_path / "out"), next(tmp_path.glob(f"out/*{ending}"))
+    with open(held, "rb"):
+        assert f"{held} is open in another program" in cli(*again, status=2).err
+        assert contents(tmp_path / "out") == before

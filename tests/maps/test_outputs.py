@@ -15,6 +15,7 @@ from scipy import ndimage
 import landclass
 from landclass.maps import polygons
 from tests.builders import L8, lake_labels, read, write_map
+from tests.systems import needs_size_limit
 
 
 @pytest.fixture
@@ -104,6 +105,7 @@ except landclass.LandclassError as error:
 """
 
 
+@needs_size_limit
 def test_a_full_disk_names_the_file(maps, model, tmp_path):
     (tmp_path / "out").mkdir()
     command = [sys.executable, "-B", "-c", LIMITED, maps / f"{L8}_class.tif", model]
