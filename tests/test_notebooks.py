@@ -1,7 +1,5 @@
 import re
 
-import nbclient
-import nbformat
 import pytest
 
 from tests.conftest import ROOT
@@ -16,6 +14,7 @@ from tests.conftest import ROOT
     ],
 )
 def test_notebook_runs(name, pictures, printed):
+    nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
     book = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
     nbclient.execute(book, cwd=str(ROOT / "notebooks"), timeout=300)
     outputs = [output for cell in book.cells for output in cell.get("outputs", [])]

@@ -151,6 +151,7 @@ def report(
     stack: Any = None,
     chart: str | Sequence[str] | None = None,
     panels: str | Sequence[str] | None = None,
+    colours: str | dict[str, str] | None = None,
     width: float | None = None,
     dpi: int | None = None,
     overwrite: bool = False,
@@ -211,6 +212,8 @@ def report(
         The names of the zones whose time series a figure charts. The default is the four largest.
     panels : str or list, optional
         The maps of a figure, side by side: any of "scene", "R" and "class".
+    colours : dict or str, optional
+        The classes' colours, as in {"water": "teal", "land": "#f0e6d2"}. The default is the map's own.
     width : float, optional
         A figure's width in millimetres. The default is 180.
     dpi : int, optional

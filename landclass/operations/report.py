@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import shapely
+
 from landclass.accuracy.options import AssessOptions
 from landclass.accuracy.results import Assessment
 from landclass.compute.parallel import Runner
@@ -103,6 +105,8 @@ def _drawings(source: Map, zones: Any, lines: Any, table: Any) -> Drawings:
         drawings = Drawings(on_grid.names, on_grid.shapes)
     if lines is not None:
         shapes, days = read_lines(lines, source.grid)
+        if source.area is not None:
+            shapes = shapely.intersection(shapely.make_valid(shapes), shapely.make_valid(source.area))
         drawings = replace(drawings, lines=shapes, line_days=days)
     return drawings
 
@@ -139,6 +143,10 @@ def _is_series(source: Any) -> bool:
     """True for the path of a table, or for a DataFrame."""
     named = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".csv", ".tsv", ".txt")
     return named or hasattr(source, "itertuples")
+
+
+def _coloured(colours: str | Mapping[str, str], source: Map) -> Map:
+    return replace(source, tags=source.tags.coloured(colours))
 
 
 def _figure_kinds() -> list[str]:
@@ -197,6 +205,7 @@ def report(
     if options.chart and series is None and not is_page:
         raise InputError("--chart names zones of a series. Add --series.")
     shown = cropped(map_from(source, *(("class", "R") if is_page else _figure_kinds())), reading.aoi)
+    shown = shown.derived(partial(_coloured, options.colours)) if options.colours else shown
     r_raster = cropped(map_from(confidence, "R"), reading.aoi) if confidence else None
     if r_raster and shown.tags.is_comparison and is_page:
         warn_unused("confidence", "a flood or a change has no R")
@@ -214,6 +223,8 @@ def report(
                 warn_unused("scene", "no panel shows it. Add scene to --panels")
             if r_raster and not any(panel.source is r_raster for panel in panels):
                 warn_unused("confidence", "no panel shows it. Add R to --panels")
+            if options.colours and all(panel.views or panel.is_ramp for panel in panels):
+                warn_unused("colours", "no panel shows the classes. Add class to --panels")
             return write_figure(output, answer.title_of(shown.tags), panels, drawings, table, options)
         if reference is not None:
             from landclass.accuracy.assess import assess_map

@@ -7,35 +7,41 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
+from landclass.errors import listing, warn
 from landclass.maps.kinds import KINDS
 from landclass.maps.map import Map
+from landclass.maps.styles.colours import as_hex
+from landclass.maps.tags import Tags
 from landclass.reports.charts import SERIES_KEYS, draw_series
 from landclass.reports.drawings import Drawings, paths_of
-from landclass.reports.frame import HALO, frame
+from landclass.reports.frame import draw_scale_and_north, frame
 from landclass.reports.lettering import figure_bytes, lettering
+from landclass.reports.margins import margin_of
 from landclass.reports.options import ReportOptions
 from landclass.reports.overview import MASKED, background_of, false_colour, thinned
 from landclass.reports.series import chosen_zones
 from landclass.reports.transition_chart import chart_height, draw_transitions, legend_of
+from landclass.reports.zone_labels import MOST_LABELS, label_zones
 
 # Heights in inches: of a journal's page, a chart, a line of text, an axis's ticks and a colour bar.
 PAGE_HEIGHT, CHART_HEIGHT, LINE_HEIGHT, TICKS_HEIGHT, BAR_HEIGHT = 8.6, 1.5, 0.17, 0.3, 0.5
-# With more zones than this, none is named on the map.
-MOST_LABELS = 40
+# In inches under a map: the top of its scale bar, and of one that is under a colour bar.
+SCALE_DROP, SCALE_DROP_UNDER_BAR = 0.21, 0.76
 # The most pixels along a side of a raster that is drawn.
 MOST_SIDE = 4000
 INK = "#111111"
+NOT_SEEN = "Not seen"
 
 
 @dataclass(frozen=True)
@@ -91,38 +97,49 @@ def _ramp(source: Map, stored: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
     return values, {"cmap": ramp, "vmin": low, "vmax": 100 if source.kind == "frequency" else high}
 
 
+def _draw_ramp(axes: Axes, panel: Panel, stored: np.ndarray, width: float) -> np.ndarray:
+    """Draws the colour bar of a panel that is `width` inches wide. Returns its RGB, grey where not seen."""
+    values, colours = _ramp(panel.source, stored)
+    is_unseen = np.isnan(values)
+    scale = ScalarMappable(Normalize(colours.get("vmin"), colours.get("vmax")), colours["cmap"])
+    rgb = scale.to_rgba(np.ma.masked_array(values, is_unseen), bytes=True)[..., :3]
+    length = max(0.8 * width, 1.1)
+    place = _colour_bar_axes(axes, (0.5, 0), (-length / 2, -0.36, length, 0.09))
+    axes.figure.colorbar(scale, place, orientation="horizontal", ticks=MaxNLocator(4), label=panel.caption)
+    return np.where(is_unseen[..., None], np.array(MASKED, np.uint8), rgb)
+
+
+def _key(colour: Sequence[int]) -> Patch:
+    return Patch(facecolor=as_hex(colour), edgecolor="#555555", linewidth=0.3)
+
+
+def _class_keys(tags: Tags) -> dict[str, Any]:
+    if tags.cover_classes:
+        return legend_of(tags)
+    colours = zip(tags.classes, tags.colours()[1:], strict=True)
+    return {name[:1].upper() + name[1:]: _key(colour) for name, colour in colours}
+
+
 def _draw_raster(axes: Axes, panel: Panel, stride: int, width: float) -> dict[str, Any]:
-    """Draws every `stride`-th pixel of a panel that is `width` inches wide. Returns its legend entries."""
-    source = panel.source
-    rows, columns = panel.source.grid.window.thinned(stride).shape
-    style: dict[str, Any] = {"extent": (0, columns * stride, rows * stride, 0), "interpolation": "nearest"}
-    axes.set_facecolor(np.divide(MASKED, 255).tolist())
+    """Draws every `stride`-th pixel of a panel that is `width` inches wide. Returns its legend entries.
+
+    Ground that was not seen is grey, and the margin outside the scene is left white.
+    """
+    source, legend = panel.source, {}
     if panel.views:
-        axes.imshow(false_colour(background_of(panel.views, source.grid.thinned(stride))), **style)
-        return {}
-    stored = thinned(source, stride)
-    if panel.is_ramp:
-        values, colours = _ramp(source, stored)
-        image = axes.imshow(values, **colours, **style)
-        length = max(0.8 * width, 1.1)
-        place = _colour_bar_axes(axes, (0.5, 0), (-length / 2, -0.36, length, 0.09))
-        axes.figure.colorbar(
-            image, place, orientation="horizontal", ticks=MaxNLocator(4), label=panel.caption
-        )
-        return {"Not seen": Patch(color=axes.get_facecolor())} if np.isnan(values).any() else {}
-    palette = np.array([MASKED, *source.tags.colours()[1:]], np.uint8)
-    axes.imshow(palette[stored.clip(0, len(palette) - 1)], **style)
-    if source.tags.cover_classes:
-        return legend_of(source.tags) | (
-            {} if stored.all() else {"Not seen": Patch(color=axes.get_facecolor())}
-        )
-    names = list(enumerate(source.tags.classes, 1))
-    if not stored.all():
-        names.append((0, "not seen"))
-    return {
-        name[:1].upper() + name[1:]: Patch(facecolor=palette[code] / 255, edgecolor="#555555", linewidth=0.3)
-        for code, name in names
-    }
+        background = background_of(panel.views, source.grid.thinned(stride))
+        rgb, seen = false_colour(background), np.asarray(background.all(axis=2))
+    elif panel.is_ramp:
+        stored = thinned(source, stride)
+        rgb, seen = _draw_ramp(axes, panel, stored, width), ~np.isnan(KINDS[source.kind].to_values(stored))
+    else:
+        stored, legend = thinned(source, stride), _class_keys(source.tags)
+        rgb, seen = np.array([MASKED, *source.tags.colours()[1:]], np.uint8)[stored], stored > 0
+    margin = margin_of(source, seen, stride)
+    rgb[margin] = 255
+    rows, columns = seen.shape
+    axes.imshow(rgb, extent=(0, columns * stride, rows * stride, 0), interpolation="nearest")
+    return legend if (seen | margin).all() else legend | {NOT_SEEN: _key(MASKED)}
 
 
 def _draw_vectors(axes: Axes, drawings: Drawings, *, last: bool) -> dict[str, Any]:
@@ -149,12 +166,6 @@ def _draw_vectors(axes: Axes, drawings: Drawings, *, last: bool) -> dict[str, An
         outlines = LineCollection(paths_of(drawings.zones)[0], colors=INK, linewidths=0.6 if few else 0.2)
         axes.add_collection(outlines)
         legend["Zones"] = Line2D([], [], color=INK, linewidth=0.8)
-        for name, zone in zip(drawings.names, drawings.zones, strict=True) if few else ():
-            for x, y in shapely.get_coordinates(zone.representative_point()):
-                style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7, "clip_on": True}
-                axes.text(
-                    x, y, textwrap.fill(name, 16, max_lines=2, placeholder="…"), path_effects=HALO, **style
-                )
     return legend
 
 
@@ -182,14 +193,17 @@ def _map_size(
     keys = tuple(legend_of(tags)) if tags.cover_classes else tags.classes
     names = [*keys * any(panel.source.kind == "class" for panel in panels), "not seen", "zones"]
     rows = -(-len(names) // _legend_columns(names, inches)) + (len(panels) > 1)
-    extra = TICKS_HEIGHT + LINE_HEIGHT * rows + 0.1 + BAR_HEIGHT * any(panel.is_ramp for panel in panels)
+    # The scale bar is under the first panel: beside another's colour bar, or else on a line of its own.
+    has_bar = any(panel.is_ramp for panel in panels)
+    rows += panels[0].is_ramp or not has_bar
+    extra = TICKS_HEIGHT + LINE_HEIGHT * rows + 0.1 + BAR_HEIGHT * has_bar
     return height * wide / tall, height, max(height, 1.7 if len(drawings.days) > 1 else 0.6) + extra
 
 
 def _draw_maps(
     subfigure: Any, panels: Sequence[Panel], drawings: Drawings, size: Any, options: ReportOptions
-) -> None:
-    """Draws the panels side by side, over one legend. `size` is each one's width and height in inches."""
+) -> Sequence[Axes]:
+    """Draws the panels side by side over one legend, and returns their axes. `size` is each one's inches."""
     grid = panels[0].source.grid
     legend = dict[str, Any]()
     dots = min(max(size) * options.dots_per_inch, MOST_SIDE)
@@ -201,7 +215,27 @@ def _draw_maps(
         frame(axes, grid, size, first=not n)
         if len(panels) > 1:
             axes.set_title(f"({'abcdef'[n % 6]}) {'R' if panel.is_ramp else panel.caption}", loc="left")
-    _legend(subfigure, legend, options.inches)
+    draw_scale_and_north(row[0], grid, SCALE_DROP_UNDER_BAR if panels[0].is_ramp else SCALE_DROP)
+    # The classes come first, whichever panel has them.
+    in_order = sorted(
+        legend, key=lambda label: (label == "Zones", label.startswith("Waterline"), label == NOT_SEEN)
+    )
+    _legend(subfigure, {label: legend[label] for label in in_order}, options.inches)
+    return row
+
+
+def _name_zones(figure: Figure, maps: Sequence[Axes], drawings: Drawings) -> None:
+    """Lays the figure out, so that the maps have their size, and then names the zones on each."""
+    figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+    left_out = []
+    for axes in maps:
+        axes.apply_aspect()
+        left_out += label_zones(axes, drawings)
+    if left_out:
+        warn(
+            f"The map has no room for the names of these zones: {listing(dict.fromkeys(left_out), 5)}. "
+            "Give a greater --width, or show less with --aoi."
+        )
 
 
 def _draw_charts(subfigure: Any, zones: dict[str, Any], inches: float) -> None:
@@ -245,14 +279,17 @@ def draw_figure(
         *(name for panel in panels for name in panel.source.tags.classes),
     ]
     with lettering(names, file_format):
-        figure = Figure((inches, sum(heights) + 1.2 * LINE_HEIGHT * len(title_lines)), layout="compressed")
+        # matplotlib can close the gaps between maps only where they are the figure's one part.
+        layout = "compressed" if len(heights) == 1 else "constrained"
+        figure = Figure((inches, sum(heights) + 1.2 * LINE_HEIGHT * len(title_lines)), layout=layout)
         if title_lines:
             figure.suptitle("\n".join(title_lines), fontsize=9)
         parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-        if panels:
-            _draw_maps(parts[0], panels, drawings, size, options)
+        maps = _draw_maps(parts[0], panels, drawings, size, options) if panels else ()
         if change:
             draw_transitions(parts[1], change.sibling("class") or change, inches)
         if zones:
             _draw_charts(parts[-1], zones, inches)
+        if drawings.names:
+            _name_zones(figure, maps, drawings)
         return figure_bytes(figure, file_format, options.dots_per_inch)

@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.font_manager import FontProperties
-from matplotlib.patheffects import withStroke
+from matplotlib.lines import Line2D
+from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, DrawingArea, HPacker, TextArea
+from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
-from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from landclass.geo.grid import Grid
 
-# A white outline, which keeps text legible over a map.
-HALO = [withStroke(linewidth=1.8, foreground="white")]
-
-
+# In points: the corners of the north arrow, round its middle.
+ARROW = np.array([(0, 5), (3, -5), (0, -2.5), (-3, -5)])
 # Ticks are interpolated between this many points along an edge.
 EDGE_POINTS = 65
 
@@ -65,45 +64,46 @@ def edge_ticks(grid: Grid, along_bottom: bool, count: int) -> tuple[np.ndarray, 
     ]
 
 
-def _scale_bar(axes: Axes, grid: Grid) -> None:
-    """Draws a bar of a round length, up to a third of the map's width."""
+def _scale_bar(axes: Axes, grid: Grid) -> list[Any]:
+    """Returns a bar of a round length, up to a third of the map's width, and its label."""
     metres_per_column, _ = grid.pixel_sides()
     longest = grid.shape[1] * metres_per_column / 3
     decade = 10 ** np.floor(np.log10(longest))
     metres = max(lead * decade for lead in (1, 2, 5) if lead * decade <= longest)
+    bar = AuxTransformBox(axes.transData)
+    style: dict[str, Any] = {"color": "black", "linewidth": 1.6, "solid_capstyle": "butt"}
+    bar.add_artist(Line2D([0, metres / metres_per_column], [0, 0], gid="scale-bar", **style))
     label = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
-    bar = AnchoredSizeBar(
-        axes.transData,
-        metres / metres_per_column,
-        label,
-        "lower left",
-        0.3,
-        0.4,
-        fontproperties=FontProperties(size=7),
-    )
-    bar.size_bar.get_children()[0].set(linewidth=1.6, joinstyle="miter")
-    bar.patch.set(alpha=0.85, linewidth=0)
-    axes.add_artist(bar)
+    return [bar, TextArea(label, textprops={"size": 7})]
 
 
-def _north(axes: Axes, grid: Grid) -> None:
-    """Draws an arrow towards true north."""
+def _north_arrow(grid: Grid) -> list[Any]:
+    """Returns an arrow towards true north, and its label."""
     across, down = np.multiply(grid.per_metre()[1], grid.pixel_sides())
-    angle = -np.degrees(np.arctan2(across, abs(down)))
-    style: dict[str, Any] = {
-        "ha": "center",
-        "va": "center",
-        "fontsize": 8,
-        "linespacing": 0.9,
-        "path_effects": HALO,
-    }
-    axes.annotate("N\n▲", (1, 1), (-11, -14), "axes fraction", "offset points", rotation=angle, **style)
+    side = np.ptp(ARROW[:, 1])
+    turn = Affine2D().rotate(-np.arctan2(across, abs(down))).translate(side / 2, side / 2)
+    arrow = DrawingArea(side, side)
+    arrow.add_artist(Polygon(turn.transform(ARROW), color="black", linewidth=0))
+    return [arrow, TextArea("N", textprops={"size": 7})]
+
+
+def draw_scale_and_north(axes: Axes, grid: Grid, inches_below: float) -> None:
+    """Draws the scale bar and the north arrow this far under the map, where they hide none of it."""
+    parts: list[Any] = [
+        HPacker(children=pair, align="center", pad=0, sep=gap)
+        for pair, gap in ((_scale_bar(axes, grid), 3), (_north_arrow(grid), 0))
+    ]
+    row = HPacker(children=parts, align="center", pad=0, sep=8)
+    below = axes.transAxes + ScaledTranslation(0, -inches_below, axes.figure.dpi_scale_trans)
+    anchor: dict[str, Any] = {"bbox_to_anchor": (0, 0), "bbox_transform": below}
+    box = AnchoredOffsetbox("upper left", child=row, pad=0, borderpad=0, frameon=False, **anchor)
+    axes.add_artist(box).set_clip_on(False)
 
 
 def frame(axes: Axes, grid: Grid, inches: tuple[float, float], *, first: bool) -> None:
     """Gives the axes the map's true shape and its ticks. `inches` are about their width and height.
 
-    Only the `first` of a row gets a scale bar, a north arrow and labels on its left.
+    Only the `first` of a row gets labels on its left.
     """
     rows, columns = grid.shape
     wide, tall = grid.pixel_sides()
@@ -111,6 +111,3 @@ def frame(axes: Axes, grid: Grid, inches: tuple[float, float], *, first: bool) -
     axes.set_xticks(*edge_ticks(grid, True, int(np.clip(inches[0] / 0.85, 1, 5))))
     axes.set_yticks(*edge_ticks(grid, False, int(np.clip(inches[1] / 0.85, 1, 5))), rotation=90, va="center")
     axes.tick_params(length=2.5, width=0.6, pad=2, labelleft=first)
-    if first:
-        _scale_bar(axes, grid)
-        _north(axes, grid)

@@ -39,6 +39,9 @@ class ReportOptions:
     panels: str | Sequence[str] | None = option(
         None, "The maps of a figure, side by side: any of scene, R and class.", "A,B,..."
     )
+    colours: str | dict[str, str] | None = option(
+        None, "The classes' colours, as in water=teal,land=#f0e6d2. Default: the map's.", "PAIRS"
+    )
     width: float | None = option(None, f"A figure's width in millimetres. Default: {USUAL_WIDTH:g}.", "MM")
     dpi: int | None = option(None, f"A figure's dots per inch. Default: {USUAL_DPI}.", "N")
 

@@ -4,7 +4,6 @@ import os
 import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 OFFLINE = [
     "--disable-background-networking",
@@ -19,7 +18,7 @@ def page(request, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not browser:
         pytest.skip("Chromium is not on PATH")
-    with sync_playwright() as playwright:
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=browser, args=OFFLINE).new_page(offline=True)
         errors, requests = [], []
         page.on("pageerror", lambda error: errors.append(error))

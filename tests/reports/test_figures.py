@@ -1,3 +1,4 @@
+import itertools
 import re
 from xml.etree import ElementTree
 
@@ -5,6 +6,7 @@ import numpy as np
 import pandas
 import pytest
 from affine import Affine
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from pyproj import Geod, Transformer
 from rasterio.crs import CRS
@@ -12,7 +14,8 @@ from rasterio.crs import CRS
 import landclass
 from landclass.geo.grid import Grid
 from landclass.reports.frame import edge_ticks
-from tests.builders import L8, TRANSFORM, UTM, box, features, read, write_map
+from landclass.reports.overview import MASKED
+from tests.builders import L8, NODATA, TRANSFORM, UTM, box, features, read, write_map
 
 WATER, LAND = (31, 105, 196), (222, 212, 184)
 
@@ -143,3 +146,70 @@ def test_a_wide_mosaic_in_memory_and_a_file_without_lines_have_pages(tmp_path):
     (tmp_path / "bad.gpkg").write_text("no layer")
     with pytest.raises(landclass.InputError, match="Cannot read"):
         landclass.report(maps[0], tmp_path / "b.png", lines=tmp_path / "bad.gpkg")
+
+
+def test_a_scenes_corners_are_white_and_cloud_is_grey_even_on_the_grids_edge(tmp_path):
+    rows, columns = np.indices((200, 200))
+    classes = np.ones((200, 200))
+    classes[rows + columns < 80] = 0
+    clouds = (np.hypot(rows - 100, columns - 100) < 20) | (np.hypot(rows - 200, columns - 200) < 50)
+    classes[clouds] = 0
+    landclass.report(write_map(tmp_path / "a_class.tif", classes, kind="class"), tmp_path / "a.png", dpi=100)
+    grey, land = (where(tmp_path / "a.png", colour).sum() for colour in (MASKED, LAND))
+    assert grey / land == pytest.approx(clouds.sum() / classes.sum(), rel=0.06)
+
+
+def test_nothing_is_drawn_over_a_map_without_zones_and_its_scale_bar_is_true(tmp_path):
+    source = write_map(tmp_path / "a_class.tif", np.full((100, 100), 2), kind="class")
+    for name in ("a.png", "a.svg"):
+        landclass.report(source, tmp_path / name, dpi=72, width=100)
+    water = where(tmp_path / "a.png", WATER)
+    rows, columns = (np.flatnonzero(water.sum(axis=axis) > 50) for axis in (1, 0))
+    assert water[rows[0] : rows[-1], columns[0] : columns[-1]].all()
+    bar = ElementTree.parse(tmp_path / "a.svg").find(".//*[@id='scale-bar']/{*}path").get("d").split()
+    assert "1 km" in texts(tmp_path / "a.svg")
+    assert (float(bar[4]) - float(bar[1])) / len(columns) == pytest.approx(1 / 3, rel=0.02)
+
+
+def test_the_zones_names_are_text_inside_the_frame_and_apart(tmp_path, cli, monkeypatch):
+    zones = features(
+        ("Mostly off the map", box(0, 50, -80, 3)),
+        ("Upper corner", box(0, 4, 94, 100)),
+        *((f"Crowded {n}", box(70, 71, 50 + n, 51 + n)) for n in range(5)),
+    )
+    zones.to_file(tmp_path / "z.gpkg")
+    source, boxes, save = write_map(tmp_path / "a_R.tif", np.ones((100, 100))), [], Figure.savefig
+
+    def save_and_measure(figure, *arguments, **options):
+        save(figure, *arguments, **options)
+        figure.draw_without_rendering()
+        boxes.extend(part.get_window_extent() for part in (figure.axes[0], *figure.axes[0].texts))
+
+    monkeypatch.setattr(Figure, "savefig", save_and_measure)
+    ran = cli("report", source, "--panels=class", "--zones", tmp_path / "z.gpkg", "-o", tmp_path / "a.svg")
+    assert {"Mostly off the", "Upper corner"} <= set(texts(tmp_path / "a.svg"))
+    assert "no room for the names" in ran.err
+    assert all((f"Crowded {n}" in ran.err) != (f"Crowded {n}" in texts(tmp_path / "a.svg")) for n in range(5))
+    frame, *labels = boxes
+    assert len(labels) >= 3 and all(
+        frame.contains(*label.min) and frame.contains(*label.max) for label in labels
+    )
+    assert not any(first.overlaps(second) for first, second in itertools.combinations(labels, 2))
+
+
+def test_a_report_takes_other_colours_and_leaves_the_map_as_it_is(tmp_path, cli):
+    source = write_map(tmp_path / "a_R.tif", np.tile([9000, -9000], (4, 2)))
+    for name in ("a.png", "a.html"):
+        cli("report", source, "--colours", "water=teal", "-o", tmp_path / name)
+    teal, land = (where(tmp_path / "a.png", colour).sum() for colour in ((0, 128, 128), LAND))
+    assert teal == pytest.approx(land, rel=0.05) and teal > 1000
+    assert re.search(r"\[0, ?128, ?128\]", (tmp_path / "a.html").read_text(encoding="utf-8"))
+    words = "report", source, "-o", tmp_path / "b.png"
+    assert "sea" in cli(*words, "--colours=sea=teal", status=2).err
+    assert "--colours has no effect" in cli(*words, "--colours=water=teal", "--panels=R").err
+
+
+def test_a_map_of_which_nothing_was_seen_is_all_grey(tmp_path):
+    source = write_map(tmp_path / "a_R.tif", np.full((40, 40), NODATA))
+    landclass.report(source, tmp_path / "a.png", dpi=50)
+    assert where(tmp_path / "a.png", MASKED).mean() > 0.2
