@@ -37,6 +37,7 @@ def series(
     layer: str | None = None,
     threshold: float | None = None,
     min_area: float = 1.0,
+    excel: bool = False,
     threads: int | None = None,
     overwrite: bool = False,
 ) -> pandas.DataFrame:
@@ -63,6 +64,8 @@ def series(
         The default adds up the expected wet shares.
     min_area : float
         The smallest water body to find, in hectares.
+    excel : bool
+        Begins the CSV with a byte-order mark, which Excel needs to read names in any script.
     threads : int, optional
         The default is one for each core, up to 16.
     overwrite : bool
@@ -226,6 +229,7 @@ def areas(
     layer: str | None = None,
     threshold: float | None = None,
     codes: str | dict[Any, str] | None = None,
+    excel: bool = False,
     threads: int | None = None,
     overwrite: bool = False,
 ) -> pandas.DataFrame:
@@ -251,6 +255,8 @@ def areas(
         The default is the map's own classes.
     codes : dict or str, optional
         What the values of another tool's map mean, as in {1: "land", 2: "water"}.
+    excel : bool
+        Begins the CSV with a byte-order mark, which Excel needs to read names in any script.
     threads : int, optional
         The default is one for each core, up to 16.
     overwrite : bool

@@ -102,9 +102,15 @@ def write_text(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Writes a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    with atomic_write(path) as (draft,), open(draft, "w", encoding="utf-8", newline="") as file:
+def write_csv(
+    path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], *, excel: bool = False
+) -> None:
+    """Writes a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    For `excel` it begins with a byte-order mark, without which Excel reads UTF-8 as the system's code page.
+    """
+    encoding = "utf-8-sig" if excel else "utf-8"
+    with atomic_write(path) as (draft,), open(draft, "w", encoding=encoding, newline="") as file:
         csv.writer(file).writerows(
             [
                 f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
@@ -114,7 +120,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
         )
 
 
-def write_table(path: Path, table: Any) -> None:
+def write_table(path: Path, table: Any, *, excel: bool = False) -> None:
     """Writes a DataFrame as a CSV file, with NaN left empty."""
 
     def rows() -> Iterable[Sequence[object]]:
@@ -125,4 +131,4 @@ def write_table(path: Path, table: Any) -> None:
             ]
             yield from zip(*columns, strict=True)
 
-    write_csv(path, list(table.columns), rows())
+    write_csv(path, list(table.columns), rows(), excel=excel)

@@ -18,6 +18,7 @@ from landclass.maps.caveats import repeat_caveats
 from landclass.maps.map import Map
 from landclass.maps.repeats import each_once
 from landclass.operations.sources import maps_from, warn_of_unused_codes
+from landclass.options import warn_unused
 from landclass.zonal.areas import as_layer, measure_areas, name_of_map
 from landclass.zonal.options import AreaOptions
 from landclass.zonal.zones import ZONE, ZonesOnGrid, extent_of, misplaced, read_zones, warn_of_overlap
@@ -127,6 +128,8 @@ def areas(
     _warn_of_namesakes(maps)
     files = [file for output in outputs for file in _files_of(output)]
     check_writable(files, overwrite, options.zones, [source.path for source in maps])
+    if options.excel and not any(output.suffix.lower() == ".csv" for output in outputs):
+        warn_unused("excel", "no CSV is written")
     zones = None if options.zones is None else read_zones(options.zones, options.field, options.layer)
     tables = measure(maps, zones, runner, options.threshold)
     table = pandas.concat(tables, ignore_index=True)
@@ -136,7 +139,7 @@ def areas(
         warn_of_overlap(zones)
     for output in outputs:
         if output.suffix.lower() == ".csv":
-            write_table(output, table)
+            write_table(output, table, excel=options.excel)
         else:
             _write_layer(output, tables[:layers], maps, zones)
     return table

@@ -104,6 +104,8 @@ def series(
     if output:
         check_suffix(output, "A series is written as a CSV", ".csv")
         check_writable(files.values(), overwrite, options.zones)
+    elif options.excel:
+        warn_unused("excel", "no CSV is written")
     bodies = zones = _bodies(maps, options, runner) if finds_bodies(options.zones) else None
     if bodies is None and options.zones is not None:
         zones = read_zones(options.zones, options.field, options.layer)
@@ -113,7 +115,7 @@ def series(
     if "zones" in files:
         write_vector([bodies], files["zones"], "zones", "MultiPolygon")
     if output:
-        write_table(output, table)
+        write_table(output, table, excel=options.excel)
     return Series(table, files)
 
 

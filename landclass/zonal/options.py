@@ -10,12 +10,13 @@ from landclass.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class AreaOptions:
-    """The zones to measure in, and the threshold to count by."""
+    """The zones to measure in, the threshold to count by, and whom the CSV is for."""
 
     zones: Any = option(None, "Polygons, such as districts. Default: the whole map is one zone.", "FILE")
     field: str | None = option(None, "The field that names the zones.", "NAME")
     layer: str | None = option(None, "The layer of the zones, if the file has several.", "NAME")
     threshold: float | None = option(None, "Count pixels above this R. Default: the map's own classes.", "R")
+    excel: bool = option(False, "Begin the CSV with the mark that Excel needs to read names in any script.")
 
     def __post_init__(self) -> None:
         check_threshold(self.threshold)

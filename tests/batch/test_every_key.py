@@ -30,7 +30,7 @@ NEEDS = {
     "waterline": MODEL | {"waterline.buffer": 2},
 }
 LABEL_KEYS = {"field": '"other"', "layer": '"none"', "labels_crs": '"EPSG:32632"', "positive": '"forest"'}
-ZONE_KEYS = {"zones": '"few.gpkg"', "field": '"other"', "layer": '"none"', "threshold": -0.9}
+ZONE_KEYS = {"zones": '"few.gpkg"', "field": '"other"', "layer": '"none"', "threshold": -0.9, "excel": "true"}
 # A value for each key, by its table. A new key needs one here.
 VALUES = {
     "": {
