@@ -74,6 +74,8 @@ def run(
         console.show_text(f"{outcome.name}: {action}{detail and ': '}{detail}")
 
     job = Run.of(config, output, show_outcome, threads=threads, overwrite=overwrite, dry_run=dry_run)
+    if job.config.title:
+        console.show_text(job.config.title)
     job.execute(scheduler)
     settings, folder = job.config, job.ledger.folder
     if json:
