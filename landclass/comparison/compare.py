@@ -133,9 +133,9 @@ class Comparison:
             )
         if self.normal and km2.seen_only_after > NOTABLE * (km2.seen + km2.seen_only_after):
             warn(
-                f"{self.before.name} says nothing of {km2.seen_only_after:,.2f} km2 that {self.after.name} "
-                "shows, so any flood there is left out as unseen. Give normal water that covers more of the "
-                "map."
+                f"{km2.seen_only_after:,.2f} km2 of {self.after.name} is masked or missing in the normal "
+                f"water ({self.before.name}), so a flood there cannot be told and counts as unseen. Give "
+                "normal water that covers more of the map."
             )
 
     def write(self, path: Path, title: str, writing: WriteOptions) -> ChangeSummary:

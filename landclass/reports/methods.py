@@ -237,7 +237,7 @@ def _accuracy(result: Assessment | None) -> Iterator[str]:
     if result.areas:
         yield "Accuracy and areas were estimated from a probability sample (Olofsson et al., 2014)."
     else:
-        yield "The reference was not a probability sample, so these figures may be optimistic."
+        yield "The reference was not a probability sample, so these scores may be optimistic."
 
 
 def write_methods(

@@ -29,6 +29,11 @@ def _decimal(value: float | None) -> str:
     return "-" if value is None else f"{value:.4f}"
 
 
+def _uncertainty_coefficient(value: float | None) -> tuple[str, str]:
+    meaning = "" if value is None else " (0 if the map says nothing of the true class, 1 if it says all)"
+    return "Uncertainty coefficient", _decimal(value) + meaning
+
+
 def counted(counts: dict[str, int]) -> str:
     """Returns counts in words, as in "3 cloud, 5 fill"."""
     return listing(f"{count:,} {what}" for what, count in counts.items()) or "none"
@@ -163,6 +168,18 @@ def _held_out_confusion(classes: Sequence[str], counts: Sequence[Sequence[int]])
     return Table(title, ("map \\ label", *classes), [*rows, ("mapped right", *found)] if rows else [])
 
 
+def _metric_in_words(metric: str) -> str:
+    """Returns how a metric compares spectra, with its name for --metric."""
+    words = {
+        "euclidean": "as they are",
+        "standard": "with each band scaled by its spread",
+        "whitened": "with the correlation between bands taken out",
+        "learned": "along the directions that best part the classes",
+    }.get(metric.removeprefix("root-"))
+    roots = "by their square roots, " if metric.startswith("root-") else ""
+    return f"{roots}{words} ({metric} metric)" if words else "not at all, since it knows only one class"
+
+
 def training(model: "Model", most_features: int | None = None) -> list[Table]:
     """Returns a model's label audit, its samples of each class, and its settings and scores.
 
@@ -177,15 +194,15 @@ def training(model: "Model", most_features: int | None = None) -> list[Table]:
     continuum = file.continuum
     level = f", Level {file.level}" if file.level else ""
     field = f", field {record.field}," if record.field else ""
+    stored = f"stored as {file.border_points} points on the borders between classes"
+    stored = stored if file.method == "borders" else "computed from the samples for each pixel"
     facts = [
         ("Model", model.hash),
         ("Labels", f"{record.labels}{field} on {listing(record.scenes, 4)}"),
         ("Bands", f"{listing(file.bands)} ({file.units}{level})"),
-        (
-            "Method",
-            f"{file.method}, {file.scaling.metric} metric, wc {parameters.wc:g}, k {parameters.k}, "
-            f"{file.border_points} border points",
-        ),
+        ("Classifier", f"Adaptive Gaussian Filtering, {stored}"),
+        ("Smoothing", f"over about {parameters.wc:g} samples (wc), of the nearest {parameters.k} (k)"),
+        ("Spectra compared", _metric_in_words(file.scaling.metric)),
     ]
     if len(file.classes) == 2:
         facts.append(("R", f"P({file.classes[1]}) - P({file.classes[0]})"))
@@ -205,7 +222,7 @@ def training(model: "Model", most_features: int | None = None) -> list[Table]:
         )
     elif held_out:
         facts.append(("Held-out accuracy", _percent(held_out["accuracy"])))
-        facts.append(("Uncertainty coefficient", _decimal(held_out["uncertainty_coefficient"])))
+        facts.append(_uncertainty_coefficient(held_out["uncertainty_coefficient"]))
     words = {
         "correlation": "correlation {:.4f}",
         "same_class": "same class {:.2%}",
@@ -253,7 +270,7 @@ def accuracy(result: "Assessment") -> list[Table]:
     ]
     facts = [
         ("Overall accuracy", _percent(result.accuracy, getattr(result, "accuracy_95", None))),
-        ("Uncertainty coefficient", _decimal(result.uncertainty_coefficient)),
+        _uncertainty_coefficient(result.uncertainty_coefficient),
         (
             "Brier score",
             _decimal(result.brier)

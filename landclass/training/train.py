@@ -365,7 +365,7 @@ def _flag_mislabelled(validation: Validation, samples: Samples, labels: Labels) 
         note = (
             f"looks like {labels.classes[other]}"
             if _lies_among(samples, int(n), labels.class_indices[samples.features] == other)
-            else "is unlike the rest of its class, and every other"
+            else "looks like no class, not even its own, so it may be cloud or a class that is missing"
         )
         audit[n] = audit[n].model_copy(update={"note": note})
         suspects.append(audit[n])

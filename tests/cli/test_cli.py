@@ -129,3 +129,13 @@ def test_a_run_and_a_series_print_as_json_what_their_files_hold(tmp_path, scene,
     (row,), stored = series["rows"], pandas.read_csv(series["files"]["series"]).iloc[0]
     assert list(row) == list(stored.index) and row["date"] == stored["date"] == "2020-06-01"
     assert row["observed_km2"] == pytest.approx(stored["observed_km2"], rel=1e-3)
+
+
+def test_the_demo_first_says_that_its_labels_are_meant_to_be_wrong(checkout, cli):
+    assert cli("run", "configs/demo.toml", "--dry-run").out.splitlines()[0].endswith("wrong on purpose")
+
+
+def test_a_models_settings_are_given_in_words(model, cli):
+    text = " ".join(cli("info", model).out.split())
+    parameters = json.loads(model.read_text())["parameters"]
+    assert f"over about {parameters['wc']:g} samples (wc), of the nearest {parameters['k']} (k)" in text

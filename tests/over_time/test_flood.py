@@ -82,7 +82,7 @@ def test_occurrence_in_degrees_with_ground_that_it_does_not_know(tmp_path, flood
     )
     ran, classes = flood(write_raster(tmp_path / "occurrence.tif", percent, place, "EPSG:4326"))
     assert np.mean(classes[:49] == EXPECTED[:49]) > 0.99 and not classes[51:-1, 1:-1].any()
-    assert "left out as unseen" in ran.err and "wet more than 50% of the time in occurrence.tif" in ran.out
+    assert "counts as unseen" in ran.err and "wet more than 50% of the time in occurrence.tif" in ran.out
     far = write_raster(tmp_path / "far.tif", percent, Affine.translation(9, 0) @ place, "EPSG:4326")
     assert "does not overlap" in flood(far, status=2)[0].err
 

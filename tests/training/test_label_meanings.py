@@ -100,7 +100,7 @@ def test_the_audit_gives_fids_and_tells_unlike_from_like_another(tmp_path):
     ]
     notes = {feature["number"]: feature["note"] for feature in audit}
     assert list(notes) == list(range(2, 14))
-    assert (notes[3][:9], notes[13]) == ("is unlike", "looks like forest")
+    assert (notes[3].split(",")[0], notes[13]) == ("looks like no class", "looks like forest")
 
 
 @pytest.fixture
