@@ -15,7 +15,7 @@ from tests.conftest import ROOT
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_the_python_examples_run(checkout, capsys):
 
 
 def test_every_option_and_key_is_documented():
-    commands, config = ((ROOT / "docs" / page).read_text() for page in ("commands.md", "config.md"))
+    commands, config = ((ROOT / "docs" / page).read_text("utf-8") for page in ("commands.md", "config.md"))
     flags = set(re.findall(r" (--[\w-]+)", " ".join(surface())))
     keys = {line.split()[-1] for line in surface() if line.startswith("config")}
     assert not {flag for flag in flags if f"`{flag}`" not in commands}
@@ -62,10 +62,10 @@ def test_every_option_and_key_is_documented():
 
 
 def test_every_link_between_pages_leads_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for page in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / name if name else page
             assert target.exists(), (page.name, name)
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else []
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if anchor else []
             slugs = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
             assert not anchor or anchor in slugs, (page.name, name, anchor)
