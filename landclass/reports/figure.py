@@ -280,7 +280,7 @@ def draw_figure(
     ]
     with lettering(names, file_format):
         # matplotlib can close the gaps between maps only where they are the figure's one part.
-        layout = "compressed" if len(heights) == 1 else "constrained"
+        layout: Any = "compressed" if len(heights) == 1 else "constrained"
         figure = Figure((inches, sum(heights) + 1.2 * LINE_HEIGHT * len(title_lines)), layout=layout)
         if title_lines:
             figure.suptitle("\n".join(title_lines), fontsize=9)

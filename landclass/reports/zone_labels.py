@@ -22,7 +22,7 @@ STYLE: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7, "bbox": 
 
 def _moved_inside(box: Bbox, frame: Bbox) -> Bbox:
     """Returns the box, shifted as little as will bring it inside the frame."""
-    shift = np.maximum(frame.min - box.min, 0) + np.minimum(frame.max - box.max, 0)
+    shift = np.subtract(frame.min, box.min).clip(min=0) + np.subtract(frame.max, box.max).clip(max=0)
     return box.translated(*shift)
 
 
@@ -43,6 +43,7 @@ def label_zones(axes: Axes, drawings: Drawings) -> list[str]:
     frame, clearance = axes.get_window_extent(), CLEARANCE * axes.figure.dpi / 72
     on_screen = shapely.transform(drawings.zones, axes.transData.transform)
     visible = shapely.intersection(shapely.make_valid(on_screen), shapely.box(*frame.extents))
+    to_map = axes.transData.inverted().transform
     taken, left_out = list[Bbox](), list[str]()
     for n in np.argsort(-shapely.area(visible), kind="stable"):
         if visible[n].is_empty:
@@ -50,10 +51,11 @@ def label_zones(axes: Axes, drawings: Drawings) -> list[str]:
         name, centre = drawings.names[n], visible[n].centroid
         middle = centre if visible[n].contains(centre) else visible[n].representative_point()
         lines = textwrap.fill(name, LETTERS_PER_LINE, max_lines=2, placeholder="…")
-        text = axes.text(*axes.transData.inverted().transform((middle.x, middle.y)), lines, **STYLE)
+        column, row = to_map((middle.x, middle.y))
+        text = axes.text(column, row, lines, **STYLE)
         box = text.get_window_extent().padded(clearance / 2)
         if place := _free_place(box, frame.padded(-clearance / 2), taken, visible[n]):
-            text.set_position(tuple(axes.transData.inverted().transform((place.min + place.max) / 2)))
+            text.set_position(tuple(to_map(place.get_points().mean(axis=0))))
             taken.append(place)
         else:
             text.remove()
