@@ -61,8 +61,9 @@ def linked_gdal(module: Path) -> str:
 
     Several may lie about, such as QGIS's on the PATH, and only this one holds rasterio's settings.
     """
-    if name := re.search(rb"\b((?:lib)?gdal[\w.-]*\.dll)\0", module.read_bytes(), re.IGNORECASE):
-        return name[1].decode()
+    if names := re.findall(rb"((?:lib)?gdal[\w.-]*\.dll)\0", module.read_bytes(), re.IGNORECASE):
+        # A wheel adds a hash to the name, and leaves the plain one unused in the file.
+        return str(max(names, key=len).decode())
     raise LandclassError(
         f"Remote files need GDAL's library, and {module} names none. "
         "Install rasterio again, with pip or conda."

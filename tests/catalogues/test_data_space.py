@@ -161,5 +161,5 @@ def test_on_windows_the_gdal_that_rasterio_links_to_is_used(tmp_path, library):
     module.write_bytes(b"MZ\0gdal_version\0python311.dll\0")
     with pytest.raises(landclass.LandclassError, match="Install rasterio again"):
         linked_gdal(module)
-    module.write_bytes(module.read_bytes() + library.encode() + b"\0KERNEL32.dll\0")
+    module.write_bytes(module.read_bytes() + b"gdal.dll\0" + library.encode() + b"\0KERNEL32.dll\0")
     assert linked_gdal(module) == library
