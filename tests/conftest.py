@@ -15,6 +15,7 @@ import landclass
 from landclass import cli as command_line
 from tests.builders import lake, lake_labels, write_product
 from tests.servers import Witness, serving
+from tests.systems import IS_WINE
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None
@@ -48,6 +49,12 @@ os.environ["GDAL_HTTP_LOW_SPEED_TIME"] = "4"
 gc.set_threshold(200_000, 20, 100)
 
 ROOT = Path(__file__).parent.parent
+
+if IS_WINE:
+    import tests.wine.sitecustomize  # noqa: F401
+
+    # For the workers and commands that tests start.
+    os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT / "tests" / "wine"), os.getenv("PYTHONPATH", "")])
 
 
 def pytest_unconfigure():

@@ -1,10 +1,12 @@
 """Marks for tests that apply to only some operating systems."""
 
+import ctypes
 import os
 
 import pytest
 
 IS_WINDOWS = os.name == "nt"
+IS_WINE = IS_WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
 
 
 def not_on_windows(reason):

@@ -14,6 +14,7 @@ from landclass import LandclassError
 from landclass.compute.parallel import Runner
 from tests.builders import read
 from tests.clusters import LOOPBACK, cluster_of, start_worker
+from tests.systems import IS_WINDOWS
 
 # The first worker to start a tile of the given stage kills itself.
 FRAGILE = """
@@ -42,7 +43,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_pixels_of_threads(region, cli, 
     cli("run", region.config, "-o", tmp_path / "threads")
     with cluster_of(2, tmp_path, "--preload", tmp_path / "fragile.py") as (address, workers):
         cli("run", region.config, "--scheduler", address)
-        assert {worker.poll() for worker in workers} == {None, -9}
+        assert {worker.poll() for worker in workers} == {None, 9 if IS_WINDOWS else -9}
     assert {path.name for path in region.out.iterdir()} == {
         path.name for path in (tmp_path / "threads").iterdir()
     }
