@@ -102,17 +102,15 @@ def _any_and_all(values: np.ndarray, clear: np.ndarray) -> tuple[np.ndarray, np.
     )
 
 
-def named_features(
-    values: np.ndarray, metres: float, pixel_index: np.ndarray
-) -> tuple[dict[str, Examples], np.ndarray]:
-    """Returns the features of a crop's cells and of some of its pixels, and each cell's clear share.
+def crop_features(values: np.ndarray, metres: float, pixel_index: np.ndarray) -> Examples:
+    """Returns the features of a crop's "cells" and of some of its "pixels", each along the last axis.
 
-    `pixel_index` counts along the rows. The features are under "cells" and "pixels".
+    `pixel_index` counts along the rows.
     """
     values, skip = features.clip_reflectance(values), np.isnan(values[0]).view(np.uint8)
-    cells, clear_share = features.cell_features(ROLES, list(values), np.array([[1, 0]] * 6, np.float32), skip)
+    cells = features.cell_features(ROLES, list(values), np.array([[1, 0]] * 6, np.float32), skip)
     pixels = water_features(Ground.of_squares(ROLES, values, metres), ROLES, *np.divmod(pixel_index, SIDE))
-    return {"cells": cells, "pixels": pixels}, clear_share
+    return {"cells": np.moveaxis(cells, 0, -1), "pixels": pixels.T}
 
 
 def _example(maker: CropMaker, rng: Random) -> Examples:
@@ -140,7 +138,6 @@ def _example(maker: CropMaker, rng: Random) -> Examples:
     weights = (clear * (1 + 3 * (shore | dark)) * (0.05 + known)).ravel()
     pixel_index = np.searchsorted(np.cumsum(weights), rng.random(PIXELS_PER_CROP) * weights.sum())
     pixel_index = pixel_index.clip(0, np.flatnonzero(weights)[-1])
-    by_kind, clear_share = named_features(crop.values, crop.metres, pixel_index)
     # 1 if hidden or veiled, and otherwise 0, or NaN if either is unknown.
     cloudy = np.where(crop.hidden > 0.5, 1, np.where(veiled > 0.5, 1, crop.hidden * 0 + veiled * 0))
     any_cloudy, any_shadow = _any_and_all(cloudy, clear)[0], _any_and_all(shadow, clear)[0]
@@ -150,17 +147,16 @@ def _example(maker: CropMaker, rng: Random) -> Examples:
         *_any_and_all(wet, clear),
     ]
     example = {
-        "cells": np.stack([*by_kind["cells"].values(), clear_share], axis=-1) * (clear_share > 0)[..., None],
+        **crop_features(crop.values, crop.metres, pixel_index),
         "cell truth": np.stack(cell_truth, axis=-1),
         "cell costs": np.select(
             [any_cloudy == 1, any_shadow == 1], [MISSED_CLOUD_COST, MISSED_SHADOW_COST], 1
         ),
-        "pixels": np.stack(list(by_kind["pixels"].values()), axis=-1),
         "truth": np.stack(
             [truth.ravel()[pixel_index] for truth in (crop.hidden, veiled, shadow, share)], axis=-1
         ),
     }
-    return {name: array.astype(np.float16) for name, array in example.items()} | {
+    return {name: array.astype(np.float16, order="C") for name, array in example.items()} | {
         "places": pixel_index.astype(np.int16)
     }
 

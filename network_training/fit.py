@@ -10,9 +10,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from landclass.network.features import BAND_SETS, CELL, ROLES, by_role, spectral_features
+from landclass.network.features import BAND_SETS, CELL, ROLES, cell_names, spectral_names
 from landclass.network.layers import CLOUD_HEAD, POOL_SIDES, WATER_HEAD
-from network_training.examples import Examples, named_features
+from landclass.network.water_features import water_names
+from network_training.examples import Examples
 from network_training.fields import SIDE
 
 # The channels of the trunk, and the outputs of each layer of the two heads.
@@ -29,13 +30,7 @@ HAS_BFLOAT16 = any(torch.cpu.get_capabilities().get(name) for name in ("avx512_b
 
 def feature_names() -> dict[str, list[str]]:
     """Returns the names of the inputs of the trunk (cells), cloud head (spectra) and water head (pixels)."""
-    blank = np.zeros((len(ROLES), SIDE, SIDE), np.float32)
-    by_kind = named_features(blank, 30, np.zeros(1, int))[0]
-    return {
-        "cells": [*by_kind["cells"], "filled"],
-        "spectra": list(spectral_features(by_role(ROLES, blank))),
-        "pixels": list(by_kind["pixels"]),
-    }
+    return {"cells": cell_names(ROLES), "spectra": spectral_names(ROLES), "pixels": water_names(ROLES)}
 
 
 def usable(names: list[str], band_set: str) -> Tensor:

@@ -6,13 +6,13 @@ chosen so that the weights of the k nearest samples sum to W_c.
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from landclass.agf.clusters import distinct_rows
 from landclass.agf.neighbours import Search
-from landclass.compute.jit import kernel
+from landclass.compute.jit import kernel, unfused_inlined
 from landclass.compute.parallel import Runner
 
 # The narrowest filter, used where W_c or more duplicates at the test point leave no solution.
@@ -21,7 +21,7 @@ MAX_BETA = 1e12
 NEIGHBOURS_PER_BATCH = 200_000
 
 
-@partial(kernel, inner=True)
+@unfused_inlined
 def solve_weights(squared: np.ndarray, mass: np.ndarray, wc: float, weights: np.ndarray) -> float:
     """Fill `weights` so that sum(mass * weights) = wc, and return beta.
 

@@ -48,8 +48,10 @@ for command in COMMANDS:
 
 # These may come before or after the command.
 GLOBAL_FLAGS = ("--debug", "--quiet", "-q")
-# The number by which glibc's mallopt knows its limit on heaps.
-M_ARENA_MAX = -8
+# The numbers by which glibc's mallopt knows its settings.
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
+# In bytes: a tile's arrays are smaller than the first, and all of them together than the second.
+LARGEST_HEAP_ARRAY, KEPT_FREE = 2**25, 2**26
 
 
 def _show_version(asked: bool) -> None:
@@ -104,13 +106,17 @@ def run(arguments: Sequence[str]) -> int:
     return 0
 
 
-def _share_heaps() -> None:
-    """Limits glibc's heaps to one for each core.
+def _tune_heaps() -> None:
+    """Makes glibc keep one heap for each core, and reuse the memory that a tile has freed.
 
     It would give each thread that waits for the network a heap of its own, and a long run fills them all.
+    And it would hand each tile's arrays back to the system, which clears them for the next.
     """
     with suppress(AttributeError, OSError, TypeError):  # another C library
-        ctypes.CDLL(None).mallopt(M_ARENA_MAX, max(os.cpu_count() or 2, 2))
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_ARENA_MAX, max(os.cpu_count() or 2, 2))
+        mallopt(M_MMAP_THRESHOLD, LARGEST_HEAP_ARRAY)
+        mallopt(M_TRIM_THRESHOLD, KEPT_FREE)
 
 
 def main() -> None:
@@ -123,7 +129,7 @@ def main() -> None:
         os.environ.setdefault(name, value)
     # rasterio would spend a fifth of a second importing it, where installed. GDAL finds S3 keys by itself.
     sys.modules.setdefault("boto3", None)  # type: ignore[arg-type]
-    _share_heaps()
+    _tune_heaps()
     listen_for_cancel()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

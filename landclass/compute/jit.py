@@ -59,6 +59,8 @@ def kernel(function: Callable[..., Any], *, math: Collection[str] = (), inner: b
 # Multiply-add only: other fast-math flags reorder sums or assume that there is no NaN.
 fused_kernel = partial(kernel, math=["contract"])
 inlined = partial(fused_kernel, inner=True)
+# For a formula that must round as numpy would.
+unfused_inlined = partial(kernel, inner=True)
 # For fitting, where the order of a sum may depend on the processor.
 summing_kernel = partial(kernel, math=["contract", "reassoc"])
 

@@ -57,7 +57,8 @@ def pixel_logits(
     cell_index: tuple[np.ndarray, ...],
 ) -> np.ndarray:
     """Returns the cloud head's (cell, pixel, output) logits, from (role, cell, pixel) reflectance."""
-    pixels = np.stack(list(features.spectral_features(features.by_role(roles, spectra)).values()), axis=-1)
+    by_feature = features.spectral_features(roles, spectra.reshape(len(roles), -1))
+    pixels = np.ascontiguousarray(by_feature.T).reshape(*spectra.shape[1:], -1)
     return network.cloud_logits(pixels, context, cell_index)
 
 

@@ -5,10 +5,11 @@ these must stay.
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
-from landclass.compute.jit import kernel
+from landclass.compute.jit import kernel, unfused_inlined
 
 # A cell's side in pixels.
 CELL = 8
@@ -29,8 +30,9 @@ CONTRASTS = (
 SWIR2_SHARE = 0.7
 # The range to which reflectance is clipped, here and in the network's training.
 BRIGHTEST, DARKEST = np.float32(1.6), np.float32(-0.1)
-
-Bands = dict[str, np.ndarray]
+# In reflectance. It keeps roots and normalised differences steady near 0.
+SOFTENING = np.float32(0.01)
+ONE, TWO, THREE = np.float32(1), np.float32(2), np.float32(3)
 
 
 def band_set(bands: Sequence[str]) -> str | None:
@@ -43,32 +45,68 @@ def roles_used(name: str, bands: Sequence[str]) -> tuple[str, ...]:
     return ROLES if name == "full" and "swir2" in bands else BAND_SETS[name]
 
 
-def by_role(roles: Sequence[str], values: np.ndarray) -> Bands:
-    """Returns (band, ...) values by band name, with a stand-in for a missing swir2."""
-    bands = dict(zip(roles, values, strict=True))
-    if "swir1" in bands:
-        bands.setdefault("swir2", np.float32(SWIR2_SHARE) * bands["swir1"])
-    return bands
+def _with_swir2(roles: Sequence[str]) -> list[str]:
+    """Returns the roles, and after them swir2 if it needs a stand-in."""
+    return [*roles, *["swir2"] * ("swir1" in roles and "swir2" not in roles)]
+
+
+def spectral_names(roles: Sequence[str]) -> list[str]:
+    """Returns the names of `spectral_features`. A feature's name holds those of the bands that it needs."""
+    bands = _with_swir2(roles)
+    return bands + [f"{a} {b}" for a, b in CONTRASTS if a in bands and b in bands]
+
+
+def cell_names(roles: Sequence[str]) -> list[str]:
+    """Returns the names of `cell_features`."""
+    extremes = [f"{role} {name}" for name in ("least", "most") for role in roles if role != "swir2"]
+    return [*spectral_names(roles), *extremes, "filled"]
+
+
+@cache
+def _contrast_bands(roles: tuple[str, ...]) -> np.ndarray:
+    """Returns the indices of the two bands of each normalised difference."""
+    bands = _with_swir2(roles)
+    return np.array([(bands.index(a), bands.index(b)) for a, b in CONTRASTS if a in bands and b in bands])
 
 
 def clip_reflectance(values: np.ndarray) -> np.ndarray:
     return values.clip(DARKEST, BRIGHTEST)
 
 
-def soft_root(values: np.ndarray) -> np.ndarray:
+@unfused_inlined
+def clipped(value: float) -> float:
+    """Returns one reflectance, clipped."""
+    return min(max(value, DARKEST), BRIGHTEST)
+
+
+@unfused_inlined
+def soft_root(value: float) -> float:
     """Returns about 3 sqrt(x) - 1, which spreads dark values out, but is linear where x passes through 0."""
-    return 3 * values / np.sqrt(np.abs(values) + np.float32(0.01)) - 1
+    return THREE * value / np.sqrt(abs(value) + SOFTENING) - ONE
 
 
-def spectral_features(bands: Bands) -> dict[str, np.ndarray]:
-    """Returns each band's root and the normalised differences, named after the bands that they need."""
-    magnitudes = {role: np.abs(values) + np.float32(0.01) for role, values in bands.items()}
-    contrasts = {
-        f"{a} {b}": 2 * (bands[a] - bands[b]) / (magnitudes[a] + magnitudes[b])
-        for a, b in CONTRASTS
-        if a in bands and b in bands
-    }
-    return {role: soft_root(values) for role, values in bands.items()} | contrasts
+@kernel
+def _roots_and_contrasts(values: np.ndarray, contrast_bands: np.ndarray, out: np.ndarray) -> None:
+    for band in range(len(values)):
+        for i in range(values.shape[1]):
+            out[band, i] = soft_root(values[band, i])
+    for n in range(len(contrast_bands)):
+        a, b, contrast = values[contrast_bands[n, 0]], values[contrast_bands[n, 1]], out[len(values) + n]
+        for i in range(len(a)):
+            contrast[i] = TWO * (a[i] - b[i]) / ((abs(a[i]) + SOFTENING) + (abs(b[i]) + SOFTENING))
+
+
+def spectral_features(roles: Sequence[str], values: np.ndarray, spare_rows: int = 0) -> np.ndarray:
+    """Returns each band's root and the normalised differences, from (role, pixel) clipped reflectance.
+
+    The result is (feature, pixel). Its last `spare_rows` are left for the caller to fill.
+    """
+    if len(_with_swir2(roles)) > len(roles):
+        values = np.concatenate([values, np.float32(SWIR2_SHARE) * values[[roles.index("swir1")]]])
+    contrast_bands = _contrast_bands(tuple(roles))
+    out = np.empty((len(values) + len(contrast_bands) + spare_rows, values.shape[1]), np.float32)
+    _roots_and_contrasts(np.ascontiguousarray(values, np.float32), contrast_bands, out)
+    return out
 
 
 @kernel
@@ -107,31 +145,55 @@ def _summarise(
             out[0, cell_row, cell], out[1, cell_row, cell], out[2, cell_row, cell] = added, low, high
 
 
+@kernel
+def _to_reflectance(statistics: np.ndarray, clear_counts: np.ndarray, scaling: np.ndarray) -> None:
+    """Turns (role, statistic, cell) counts into clipped reflectance, in place, and their sums into means."""
+    for role in range(len(statistics)):
+        sums, scale, offset = statistics[role, 0], scaling[role, 0], scaling[role, 1]
+        for i in range(len(sums)):
+            sums[i] /= np.float32(max(clear_counts[i], 1))
+        for statistic in range(statistics.shape[1]):
+            values = statistics[role, statistic]
+            for i in range(len(values)):
+                values[i] = clipped(values[i] * scale + offset)
+
+
+@kernel
+def _finish_cells(statistics: np.ndarray, clear_counts: np.ndarray, features: np.ndarray) -> None:
+    """Fills in the features that follow the spectral ones, and makes all of an empty cell's 0."""
+    roles, row = len(statistics), len(features) - 1 - 2 * len(statistics)
+    for statistic in range(1, 3):
+        for role in range(roles):
+            extremes, roots, out = statistics[role, statistic], features[role], features[row]
+            for i in range(len(out)):
+                out[i] = TWO * (soft_root(extremes[i]) - roots[i])
+            row += 1
+    for i in range(len(clear_counts)):
+        features[row, i] = np.float32(clear_counts[i]) / np.float32(CELL**2)
+    for row in range(len(features)):
+        for i in range(len(clear_counts)):
+            features[row, i] = features[row, i] if clear_counts[i] else np.float32(0)
+
+
 def cell_features(
     roles: Sequence[str], planes: Sequence[np.ndarray], scaling: np.ndarray, skip: np.ndarray
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Returns the features of each cell's mean, darkest and brightest values, and its share of clear pixels.
+) -> np.ndarray:
+    """Returns (feature, row, column) features of each cell's mean, darkest and brightest values.
 
-    `planes` hold each role's counts in whole cells, and `scaling` their (scale, offset). `skip` is not 0
-    where a pixel is masked.
+    The last is its share of clear pixels. `planes` hold each role's counts in whole cells, and `scaling`
+    their (scale, offset). `skip` is not 0 where a pixel is masked.
     """
     rows, columns = skip.shape
     statistics = np.empty((len(planes), 3, rows // CELL, columns // CELL), np.float32)
-    scratch = np.empty((3, columns), np.float32)
+    scratch = tuple(np.empty((3, columns), np.float32))
     for plane, out in zip(planes, statistics, strict=True):
         _summarise(plane, skip, *scratch, out)
     # A cell's row is eight booleans, so one bit count of a uint64 gives its number of clear pixels.
     clear_per_row = np.bitwise_count((skip == 0).view(np.uint64))
-    clear_count = clear_per_row.reshape(rows // CELL, CELL, -1).sum(axis=1, dtype=np.uint8)
-    statistics[:, 0] /= np.maximum(clear_count, 1)
-    with np.errstate(over="ignore"):
-        values = clip_reflectance(
-            statistics * scaling[:, 0, None, None, None] + scaling[:, 1, None, None, None]
-        )
-    features = spectral_features(by_role(roles, values[:, 0]))
-    for name, statistic in (("least", 1), ("most", 2)):
-        extremes = zip(roles, values[:, statistic], strict=True)
-        for role, extreme in extremes:
-            if role != "swir2":
-                features[f"{role} {name}"] = 2 * (soft_root(extreme) - features[role])
-    return features, clear_count / np.float32(CELL**2)
+    clear_counts = clear_per_row.reshape(rows // CELL, CELL, -1).sum(axis=1, dtype=np.uint8).ravel()
+    by_cell = statistics.reshape(len(planes), 3, -1)
+    _to_reflectance(by_cell, clear_counts, np.ascontiguousarray(scaling, np.float32))
+    with_extremes = by_cell[: len(roles) - ("swir2" in roles)]
+    features = spectral_features(roles, by_cell[:, 0], spare_rows=2 * len(with_extremes) + 1)
+    _finish_cells(with_extremes, clear_counts, features)
+    return features.reshape(-1, *statistics.shape[2:])

@@ -22,6 +22,8 @@ DRY_CELL_LOGIT, WET_CELL_LOGIT = -6.0, 6.0
 # new ground, its outputs then run higher than with all six.
 RAW_KNOTS = {"full": (0.06, 0.5, 0.99), "four": (0.2, 0.57, 0.96), "three": (0.3, 0.6, 0.96)}
 CALIBRATED_KNOTS = (0, 0.5, 1)
+# This many pixels go through the water head at a time, which keeps its layers in the cache.
+PIXELS_PER_BATCH = 2048
 
 
 class FirstMap(NamedTuple):
@@ -56,8 +58,13 @@ def wet_shares(
     `in_context` places them again in `context`: by its block, and by row and column in pixels.
     """
     roles = features.roles_used(network.band_set, ground.bands)
-    pixels = np.array(list(water_features(ground, roles, rows, columns).values())).T
-    logits = network.water_logits(pixels, context, in_context)
+    water_context, logits = network.water_context(context), np.empty(len(rows), np.float32)
+    for start in range(0, len(rows), PIXELS_PER_BATCH):
+        batch = slice(start, start + PIXELS_PER_BATCH)
+        pixels = water_features(ground, roles, rows[batch], columns[batch])
+        logits[batch] = network.water_logits(
+            pixels, water_context, tuple(index[batch] for index in in_context)
+        )
     return np.interp(0.5 + np.tanh(logits / 2) / 2, RAW_KNOTS[network.band_set], CALIBRATED_KNOTS)
 
 

@@ -12,7 +12,7 @@ from landclass.network.layers import BLOCK, CELLS_PER_BLOCK, Network
 def _padded(array: np.ndarray, before: Sequence[int], unit: int, fill: float) -> np.ndarray:
     """Pads the last two axes by `before` at their starts, and at their ends up to a multiple of `unit`."""
     edges = [(start, -(start + size) % unit) for start, size in zip(before, array.shape[-2:], strict=True)]
-    if not np.any(edges):
+    if edges == [(0, 0)] * 2:
         return np.require(array, requirements=["C", "W"])
     return np.pad(array, [(0, 0)] * (array.ndim - 2) + edges, constant_values=fill)
 
@@ -45,12 +45,9 @@ class TileFeatures:
         cells_before = [offset // CELL for offset in phase]
         self.planes = [_padded(counts[band], pixels_before, CELL, 0) for band in order]
         self.role_scaling = scaling[order]
-        by_name, clear_share = features.cell_features(
+        cells = features.cell_features(
             self.roles, self.planes, self.role_scaling, _padded(skip, pixels_before, CELL, 1)
         )
-        self.feature_names = list(by_name)
-        cells = np.array([*by_name.values(), clear_share])
-        cells *= clear_share > 0
         cells = _padded(cells, cells_before, CELLS_PER_BLOCK, 0)
         self.blocks_across = cells.shape[-1] // CELLS_PER_BLOCK
         blocks = cells.reshape(len(cells), -1, CELLS_PER_BLOCK, self.blocks_across, CELLS_PER_BLOCK)
@@ -60,19 +57,23 @@ class TileFeatures:
         self.embeddings, self.quick_cloud_logits = network.embed_cells(self.cells)
         self._trunk_outputs: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
+    def trunk_output(self, block: int) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the context vector and the four logits of each cell of one block."""
+        if block not in self._trunk_outputs:
+            self._trunk_outputs[block] = self.network.context(self.embeddings[block], self.clear_share[block])
+        return self._trunk_outputs[block]
+
     def context_and_logits(self, blocks: Iterable[int] | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the context vector and the four logits of every cell in these blocks, or else in all."""
-        blocks = list(range(len(self.cells)) if blocks is None else blocks)
-        for block in set(blocks) - self._trunk_outputs.keys():
-            alone = slice(block, block + 1)
-            self._trunk_outputs[block] = self.network.context(self.embeddings[alone], self.clear_share[alone])
-        context, logits = zip(*(self._trunk_outputs[block] for block in blocks), strict=True)
-        return np.concatenate(context), np.concatenate(logits)
+        """Returns the trunk's output for these blocks, or else for all, with the block as the first axis."""
+        blocks = range(len(self.cells)) if blocks is None else blocks
+        context, logits = zip(*map(self.trunk_output, blocks), strict=True)
+        return np.array(context), np.array(logits)
 
     def block_places(self) -> Iterator[tuple[slice, slice]]:
         """Yields the rows and columns of the tile that each block covers."""
         for block in range(len(self.cells)):
-            top, left = np.array(divmod(block, self.blocks_across)) * BLOCK - self.phase
+            row, column = divmod(block, self.blocks_across)
+            top, left = row * BLOCK - self.phase[0], column * BLOCK - self.phase[1]
             yield slice(max(top, 0), top + BLOCK), slice(max(left, 0), left + BLOCK)
 
     def places(self, cell_index: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:

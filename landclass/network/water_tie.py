@@ -95,7 +95,7 @@ class WaterTie:
         if self.labelled:
             unlike = self.labelled.distances(ground.spectra(rows, columns)) > LABELLED_REACHES
             rows, columns = rows[unlike], columns[unlike]
-        context, _ = self.blocks.context_and_logits([block])
+        context = self.blocks.trunk_output(block)[0][None]
         down, across = (rows + ground.phase[0]) % BLOCK, (columns + ground.phase[1]) % BLOCK
         in_context = np.zeros_like(down), down, across
         by_network = wet_shares(self.blocks.network, ground, rows, columns, context, in_context)

@@ -18,7 +18,7 @@ from landclass.compute.parallel import Runner
 from landclass.errors import InputError, warn
 from landclass.model.trained import Model
 from landclass.network.cloud_mask import CloudMask
-from landclass.network.features import CELL, band_set
+from landclass.network.features import CELL, band_set, cell_names
 from landclass.network.first_map import draw_first_map
 from landclass.network.layers import (
     ALL_HIDDEN,
@@ -86,7 +86,7 @@ def _patch_kinds(network: Network, bands: Sequence[str], tile: Tile) -> PatchKin
     dry = any_in_patch(visible & (logits[ALL_WET] < 0))
     veiled = any_in_patch(visible & (logits[ANY_WET] > 0) & cloudy)
     # Ice, shade and lava are dry to the network, but the model must be shown them to know that.
-    contrast = features.feature_names.index("green swir1" if "swir1" in features.roles else "green nir")
+    contrast = cell_names(features.roles).index("green swir1" if "swir1" in features.roles else "green nir")
     greyish = features.cells[:, contrast] > UNUSUAL_CONTRAST
     unusual = any_in_patch(visible & (greyish | (logits[ANY_WET] > UNUSUAL_WET_LOGIT) | cloudy))
     kinds = np.select(

@@ -19,7 +19,7 @@ def test_the_weights_are_small_and_whole():
 @pytest.mark.parametrize("band_set", features.BAND_SETS)
 def test_numpy_gives_what_pytorch_trained(band_set):
     torch = pytest.importorskip("torch")
-    from network_training.examples import named_features
+    from network_training.examples import crop_features
     from network_training.fields import SIDE
     from network_training.fit import TorchNetwork, usable
 
@@ -28,12 +28,9 @@ def test_numpy_gives_what_pytorch_trained(band_set):
     values = covered(landscape(disc(shape, 20, 20, 12)), disc(shape, 50, 50, 10, 8)).astype("float32")
     torch.manual_seed(0)
     net = TorchNetwork().half().float()
-    by_kind, clear_share = named_features(values, 30, pixel_index)
-    cells = torch.tensor(np.stack([*by_kind["cells"].values(), clear_share], -1))
-    pixels = torch.tensor(np.stack(list(by_kind["pixels"].values()), -1))
     inputs = (
-        tensor[None] * usable(net.names[kind], band_set)
-        for kind, tensor in (("cells", cells), ("pixels", pixels))
+        torch.tensor(array)[None] * usable(net.names[kind], band_set)
+        for kind, array in crop_features(values, 30, pixel_index).items()
     )
     _, torch_logits, _, wet = (
         output[0].detach().numpy() for output in net(*inputs, torch.tensor(pixel_index)[None])

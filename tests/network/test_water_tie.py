@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from landclass import InputError, Model, classify, open_scene
-from landclass.network.water_features import Ground, water_features
+from landclass.network.water_features import Ground, water_features, water_names
 from landclass.network.water_tie import tied_shares
 from tests.builders import ROLES, WATER
 from tests.network.conftest import covered, disc, landscape
@@ -111,7 +111,7 @@ def test_neighbours_stop_at_masks_and_at_the_edge_of_a_square(seed):
         nir = values[3, square[n]]
         window = nir[max(row - 2, 0) : row + 3, max(column - 2, 0) : column + 3]
         place = (nir[row, column] - np.nanmin(window)) / (np.nanmax(window) - np.nanmin(window) + 0.02)
-        assert features["nir place"][n] == pytest.approx(2 * place - 1, abs=1e-5)
+        assert features[water_names(ROLES).index("nir place"), n] == pytest.approx(2 * place - 1, abs=1e-5)
 
 
 def test_ground_like_the_labels_is_left_as_the_model_has_it(saved, model):
