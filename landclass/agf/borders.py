@@ -15,6 +15,8 @@ Field = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 # Cutting the filter off at k neighbours makes R jump a little, so |R| may never reach the tolerance.
 # So the search also ends at a bracket this narrow, as a share of the segment.
 NARROWEST_BRACKET = 1e-7
+# A point lies on the border if |R| is within this.
+EXACT_TOLERANCE = 1e-4
 
 
 @kernel
@@ -42,7 +44,9 @@ def cubic_roots(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return roots
 
 
-def find_roots(field: Field, starts: np.ndarray, ends: np.ndarray, tolerance: float = 1e-4) -> Borders:
+def find_roots(
+    field: Field, starts: np.ndarray, ends: np.ndarray, tolerance: float = EXACT_TOLERANCE
+) -> Borders:
     """Returns a point where R = 0 on each segment, given R < 0 at its start and R > 0 at its end."""
     directions = ends - starts
     points, gradients = np.empty_like(starts), np.empty_like(starts)
@@ -70,7 +74,9 @@ def find_roots(field: Field, starts: np.ndarray, ends: np.ndarray, tolerance: fl
     return Borders(points, gradients)
 
 
-def sample_borders(pair: Filter, count: int, rng: np.random.Generator) -> Borders | None:
+def sample_borders(
+    pair: Filter, count: int, rng: np.random.Generator, tolerance: float = EXACT_TOLERANCE
+) -> Borders | None:
     """Returns border points between random samples of two classes, or None if one wins nowhere."""
     ends = []
     for label, sign in enumerate((-1, 1)):
@@ -81,4 +87,4 @@ def sample_borders(pair: Filter, count: int, rng: np.random.Generator) -> Border
         if not len(candidates):
             return None
         ends.append(pair.points[rng.choice(candidates, count)])
-    return find_roots(pair.r_and_gradient, ends[0], ends[1])
+    return find_roots(pair.r_and_gradient, ends[0], ends[1], tolerance)

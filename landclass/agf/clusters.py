@@ -4,7 +4,7 @@ import numpy as np
 
 KMEANS_ROUNDS = 10
 # This many points' distances are held in memory at a time.
-BATCH = 4096
+BATCH = 1024
 
 
 def nearest(points: np.ndarray, sites: np.ndarray) -> np.ndarray:

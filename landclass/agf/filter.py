@@ -117,6 +117,11 @@ class Filter:
     def _search(self) -> Search:
         return Search(self.points)
 
+    @cached_property
+    def _sole_classes(self) -> np.ndarray:
+        """For each point, the one class that has all its votes, or -1."""
+        return np.where(np.count_nonzero(self.votes, axis=1) == 1, self.votes.argmax(axis=1), -1)
+
     def feasible(self, wc: float, k: int) -> tuple[float, int]:
         """Returns W_c and k, lowered to what this many samples can supply."""
         return float(min(wc, self.mass.sum() / 2)), min(k, len(self.points))
@@ -141,7 +146,13 @@ class Filter:
             return np.concatenate(runner.map("", self.probabilities, parts))
         result = np.empty((len(tests), self.votes.shape[1]))
         for rows, squared, index in self.neighbours(tests):
-            result[rows] = weigh_votes(squared, index, self.k, self.votes, self.mass, self.wc)[0]
+            # Where all the neighbours are wholly of one class, their weights do not matter.
+            classes = self._sole_classes[index]
+            is_mixed = (classes != classes[:, :1]).any(axis=1) | (classes[:, 0] < 0)
+            result[rows] = self.votes[index[:, 0]]
+            result[rows][is_mixed] = weigh_votes(
+                squared[is_mixed], index[is_mixed], self.k, self.votes, self.mass, self.wc
+            )[0]
         return self.normalise(result)
 
     def log_density(self, tests: np.ndarray, dimensions: int) -> np.ndarray:

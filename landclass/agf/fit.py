@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from landclass.agf import kernel
-from landclass.agf.borders import sample_borders
+from landclass.agf.borders import EXACT_TOLERANCE, sample_borders
 from landclass.agf.clusters import priority_sample
 from landclass.agf.filter import Filter
 from landclass.agf.metric import METRICS, fit_metric
@@ -197,13 +197,14 @@ def fit_pair(
     sizes: Sequence[int] = SIZES,
     most_probes: int = PROBES_IN_ALL,
     starts: int = CANDIDATE_POINTS,
+    tolerance: float = EXACT_TOLERANCE,
 ) -> Borders:
     """Returns the refined borders of two classes, fitted to their (probe, 2) `direct_probabilities`.
 
     A row's sum says how much that probe matters. `sizes` are the numbers of points to try, and `starts` the
-    number of candidates that they are chosen from.
+    number of candidates that they are chosen from. Those lie where |R| is within `tolerance`.
     """
-    candidates = sample_borders(pair, max(starts, 2 * (settings.points or 0)), rng)
+    candidates = sample_borders(pair, max(starts, 2 * (settings.points or 0)), rng, tolerance)
     if candidates is None:
         # R never changes sign, but still has a slope to follow; start from between the class means.
         means = pair.votes.T @ pair.points / pair.votes.sum(axis=0)[:, None]

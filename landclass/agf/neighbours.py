@@ -2,65 +2,91 @@
 
 import numpy as np
 
-from landclass.compute.jit import fused_kernel
+from landclass.compute.jit import fused_kernel, inlined
 
 # With more points than this for each dimension, or with fewer dimensions, a tree is the faster.
 MAX_POINTS_PER_DIMENSION, MIN_DIMENSIONS = 4000, 4
 # The scan is in float32. Candidates are taken from this much farther out, and then measured exactly.
 SLACK = np.float32(1.001)
+# The scan takes this many bands in one pass over the points, and tries this many radii at most.
+BAND_BLOCK, MOST_GUESSES = 3, 60
+
+
+@inlined
+def _scan(test: np.ndarray, bands: np.ndarray, rough_squared: np.ndarray) -> None:
+    """Fills `rough_squared` with the test's squared distance from each point, three bands at a time."""
+    for band in range(0, len(bands), BAND_BLOCK):
+        xs, ys, zs = bands[band], bands[band + 1], bands[band + 2]
+        x, y, z = test[band], test[band + 1], test[band + 2]
+        for i in range(len(rough_squared)):
+            before = rough_squared[i] if band else np.float32(0)
+            dx, dy, dz = xs[i] - x, ys[i] - y, zs[i] - z
+            rough_squared[i] = before + dx * dx + dy * dy + dz * dz
+
+
+@inlined
+def _radius_for(rough_squared: np.ndarray, k: int, capacity: int, radius: np.float32) -> np.float32:
+    """Returns a squared radius that holds from k to about `capacity` points, or 0. `radius` is a guess."""
+    low = high = np.float32(0)
+    for _ in range(MOST_GUESSES):
+        count = np.int32(0)
+        for i in range(len(rough_squared)):
+            count = np.int32(count + (rough_squared[i] <= radius))
+        if k <= count <= max(capacity - 4, k):
+            return radius
+        low, high = (radius, high) if count < k else (low, radius)
+        guess = radius * np.float32((0.5 * (k + capacity) / (count + 0.5)) ** 0.5)
+        radius = guess if high == 0 or low < guess < high else (low + high) / np.float32(2)
+    return np.float32(0)
 
 
 @fused_kernel
 def _candidates(
     tests: np.ndarray,
+    rough_tests: np.ndarray,
     points: np.ndarray,
     bands: np.ndarray,
     k: int,
-    rough_squared: np.ndarray,
+    scratch: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     squared: np.ndarray,
     index: np.ndarray,
 ) -> None:
     """Fills `squared` and `index` with each test's k nearest points and a few more, in no order.
 
-    `bands` is `points` transposed, in float32, and `rough_squared` is scratch. Where too many points tie, the
-    test's first index is -1.
+    `rough_tests` and `bands` are the tests and the transposed points, in float32 and with padded bands.
+    Where too many points tie, the test's first index is -1.
     """
+    # `words` is the memory of `is_near`, in which eight points can be passed over at once.
+    rough_squared, is_near, words, listed = scratch
     capacity = index.shape[1]
     radius = np.float32(1)
     for row in range(len(tests)):
-        for band in range(len(bands)):
-            band_values = bands[band]
-            test_value = np.float32(tests[row, band])
-            accumulate = band > 0
-            for i in range(len(rough_squared)):
-                rough_squared[i] = (rough_squared[i] if accumulate else np.float32(0)) + (
-                    band_values[i] - test_value
-                ) * (band_values[i] - test_value)
-        # Bracket the squared radius that holds enough, starting from the last test's.
-        low = np.float32(0)
-        high = np.float32(0)
-        count = 0
-        for _ in range(60):
-            count = 0
-            for i in range(len(rough_squared)):
-                count += rough_squared[i] <= radius
-            if k <= count <= max(capacity - 4, k):
-                break
-            low, high = (radius, high) if count < k else (low, radius)
-            guess = radius * np.float32((0.5 * (k + capacity) / (count + 0.5)) ** 0.5)
-            radius = guess if high == 0 or low < guess < high else (low + high) / np.float32(2)
-        taken = 0
+        _scan(rough_tests[row], bands, rough_squared)
+        radius = _radius_for(rough_squared, k, capacity, radius)
         reach = radius * SLACK + np.float32(1e-9)
         for i in range(len(rough_squared)):
-            if rough_squared[i] <= reach:
-                if taken < capacity:
-                    total = 0.0
-                    for band in range(len(bands)):
-                        total += (points[i, band] - tests[row, band]) ** 2
-                    squared[row, taken], index[row, taken] = total, i
-                taken += 1
-        if count < k or taken > capacity or not radius > 1e-5:
+            is_near[i] = rough_squared[i] <= reach
+        taken = np.uint64(0)
+        for word in range(len(words)):
+            if words[word]:
+                for i in range(8 * word, 8 * word + 8):
+                    listed[taken] = i
+                    taken += np.uint64(is_near[np.uint64(i)])
+        if taken > capacity or not radius > 1e-5:
             index[row, 0], radius = -1, np.float32(1)
+            continue
+        for n in range(taken):
+            point, total = points[listed[n]], 0.0
+            for band in range(len(point)):
+                total += (point[band] - tests[row, band]) ** 2
+            squared[row, n], index[row, n] = total, listed[n]
+
+
+def _rough(points: np.ndarray) -> np.ndarray:
+    """Returns (point, band) values in float32, with bands of 0 added up to a multiple of BAND_BLOCK."""
+    padded = np.zeros((len(points), -(-points.shape[1] // BAND_BLOCK) * BAND_BLOCK), np.float32)
+    padded[:, : points.shape[1]] = points
+    return padded
 
 
 class Search:
@@ -68,7 +94,7 @@ class Search:
 
     def __init__(self, points: np.ndarray) -> None:
         self.points = points
-        self.bands = np.ascontiguousarray(points.T, np.float32)
+        self.bands = np.ascontiguousarray(_rough(points).T)
         self.tree = None
         if points.shape[1] < MIN_DIMENSIONS or len(points) > MAX_POINTS_PER_DIMENSION * points.shape[1]:
             from scipy.spatial import cKDTree
@@ -83,7 +109,10 @@ class Search:
         tests, shape = np.ascontiguousarray(tests, float), (len(tests), k + k // 2 + 12)
         squared = np.full(shape, np.inf)
         index = np.zeros(shape, np.intp)
-        _candidates(tests, self.points, self.bands, k, np.empty(len(self.points), np.float32), squared, index)
+        count = len(self.points)
+        words = np.zeros(-(-count // 8), np.uint64)
+        scratch = np.empty(count, np.float32), words.view(np.uint8), words, np.empty(count + 1, np.uint32)
+        _candidates(tests, _rough(tests), self.points, self.bands, k, scratch, squared, index)
         # Where the scan gave up, every point is measured and sorted.
         for row in np.flatnonzero(index[:, 0] < 0):
             all_squared = ((self.points - tests[row]) ** 2).sum(axis=1)

@@ -23,22 +23,30 @@ WIDTH, NEIGHBOURS_PER_WEIGHT = 10.0, 5
 SHRINKAGE = 0.03
 # A ramp between the classes takes more border points than a cliff.
 SIZES = (16, 32)
+# In R. The points are moved anyway, and finding them exactly would take five times as many steps.
+START_TOLERANCE = 0.03
 # Thinning counts samples in cells of this many to a standard deviation, on the three main axes.
 CELLS_PER_SPREAD = 4
+# Those axes are found from this many samples.
+AXIS_SAMPLES = 5000
 
 
 class Effort(NamedTuple):
-    """The size of a fit: samples that vote, probes to fit and to check at, and candidate border points."""
+    """The size of a fit: samples that vote, probes to fit and to check at, and candidate border points.
+
+    Its pool needs no more than `plain` samples that are wholly of one class, for each size of block.
+    """
 
     samples: int
     probes: int
     checks: int
     starts: int
+    plain: int
 
 
 # The second is for a model that will map only one small scene, as each of a lake's many dates does.
-FULL = Effort(6000, 12_000, 4000, CANDIDATE_POINTS)
-QUICK = Effort(4000, 4000, 600, 100)
+FULL = Effort(6000, 12_000, 4000, CANDIDATE_POINTS, 150_000)
+QUICK = Effort(3000, 3000, 500, 64, 20_000)
 
 
 class Shares(NamedTuple):
@@ -60,14 +68,17 @@ class Shares(NamedTuple):
 
 def _spectral_cells(pool: Shares, rng: np.random.Generator) -> np.ndarray:
     """Returns each sample's cell in a grid on the three principal axes, so like spectra share a number."""
-    sample = pool.values[rng.integers(len(pool.values), size=20_000)].astype(float)
-    floor = root_floor(sample)
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(roots(sample, floor).T)))
+    # Bands are rows here, since numpy is slow along a short last axis.
+    bands = np.ascontiguousarray(pool.values.T)
+    sample = bands.take(rng.integers(len(pool.values), size=AXIS_SAMPLES), axis=1).astype(float)
+    floor = root_floor(sample.T)[:, None]
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(roots(sample, floor))))
     step = np.sqrt(variances.sum()) / CELLS_PER_SPREAD or 1.0
-    places = roots(pool.values, floor.astype(np.float32)) @ (axes[:, -3:] / step).astype(np.float32)
+    places = (axes[:, -3:].T / step).astype(np.float32) @ roots(bands, floor.astype(np.float32))
     # Each axis has 64 cells round the median of about 1,000 samples, and gives one digit in base 64.
-    places = np.floor(places - np.median(places[:: len(places) // 1000 + 1], axis=0)).clip(-32, 31) + 32
-    return places.astype(np.int32) @ 64 ** np.arange(places.shape[1])
+    places -= np.median(places[:, :: places.shape[1] // 1000 + 1], axis=1, keepdims=True)
+    digits = np.floor(places).clip(-32, 31) + 32
+    return (64 ** np.arange(len(digits), dtype=np.float32) @ digits).astype(np.intp)
 
 
 def sampling_priorities(pool: Shares, rng: np.random.Generator) -> np.ndarray:
@@ -136,6 +147,17 @@ def fit_shares(
         [np.sqrt(probes.weights) / np.sqrt(probes.weights).mean(), np.ones(len(random_pixels))]
     )
     direct_probabilities = direct.probabilities(points, threaded=True) * importance[:, None]
-    borders = [fit_pair(direct, points, direct_probabilities, settings, rng, SIZES, starts=effort.starts)]
+    borders = [
+        fit_pair(
+            direct,
+            points,
+            direct_probabilities,
+            settings,
+            rng,
+            SIZES,
+            starts=effort.starts,
+            tolerance=START_TOLERANCE,
+        )
+    ]
     fast = kernel.BorderKernel(metric, borders).on_samples(kernel.PROBABILITIES, checks)
     return Fit(metric, direct, borders, None, fidelity(fast, direct.probabilities(metric(checks)))), samples

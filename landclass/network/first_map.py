@@ -16,7 +16,7 @@ from landclass.network.water_features import Ground, water_features
 
 # A cell is dry if its ANY_WET logit is below the first, and wet if its ALL_WET logit is above the second.
 # Only the pixels of other cells go through the water head.
-DRY_CELL_LOGIT, WET_CELL_LOGIT = -6.0, 6.0
+DRY_CELL_LOGIT, WET_CELL_LOGIT = -5.0, 5.0
 # The network never says exactly 0, and its smallest shares are doubt about dry ground, which would add up to
 # a large area. So these outputs become wet shares of 0, a half and 1. With fewer bands it has more doubt: on
 # new ground, its outputs then run higher than with all six.

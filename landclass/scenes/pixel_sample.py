@@ -7,8 +7,8 @@ import numpy as np
 from landclass.errors import InputError
 from landclass.geo.grid import Window
 from landclass.scenes.products import spectral_bands
-from landclass.scenes.quality import REASONS
-from landclass.scenes.scene import REFLECTANCE, UNSCALED, Scene
+from landclass.scenes.quality import CLEAR, REASONS
+from landclass.scenes.scene import REFLECTANCE, UNSCALED, Scene, Tile
 
 # The side in pixels of the squares from which a sample is drawn.
 PATCH = 256
@@ -26,15 +26,19 @@ def random_pixels(scene: Scene, count: int, patches: int, rng: np.random.Generat
     """Returns up to `count` clear (pixel, band) values, from at most `patches` squares that have any."""
     # The patches do not follow the file's blocks, so that the same pixels give the same model in any format.
     windows: list[Window] = scene.grid.window.split((PATCH, PATCH))
-    samples = []
+    samples: list[Tile] = []
     for n in rng.permutation(len(windows))[: TRIES_PER_PATCH * patches]:
-        pixels = scene.read(windows[n]).pick(slice(None), slice(None))
-        if len(pixels):
-            samples.append(pixels)
+        tile = scene.read(windows[n])
+        if not tile.reason.all():
+            samples.append(tile)
         if len(samples) == patches:
             break
-    pixels = np.concatenate(samples or [np.empty((0, len(scene.bands)), np.float32)])
-    return pixels[rng.choice(len(pixels), min(count, len(pixels)), replace=False)]
+    if not samples:
+        return np.empty((0, len(scene.bands)), np.float32)
+    counts = np.concatenate([tile.counts.reshape(len(scene.bands), -1) for tile in samples], axis=1)
+    clear = np.flatnonzero(np.concatenate([tile.reason.ravel() for tile in samples]) == CLEAR)
+    chosen = clear[rng.choice(len(clear), min(count, len(clear)), replace=False)]
+    return (counts.take(chosen, axis=1) * samples[0].scale[:, None] + samples[0].offset[:, None]).T
 
 
 class AllMaskedError(InputError):

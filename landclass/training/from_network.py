@@ -128,7 +128,9 @@ def _examples(patches: Patches, first_map: np.ndarray, rng: np.random.Generator)
     for share in (1 - first_map, first_map):
         pixels = np.flatnonzero(share >= MIN_CLASS_SHARE)
         if len(pixels) >= 2 * MIN_CLASS_PIXELS:
-            pixels = pixels[share.flat[pixels] >= np.median(share.flat[pixels])]
+            shares = share.take(pixels)
+            # A sort is far quicker than numpy's median where most values are equal.
+            pixels = pixels[shares >= np.sort(shares)[len(shares) // 2]]
         chosen = rng.choice(pixels, min(len(pixels), MAX_EXAMPLES), replace=False)
         examples.append(spectra[:, chosen].T)
     return examples
@@ -203,10 +205,10 @@ def train_without_labels(scene: Scene, runner: Runner, correcting: CorrectionOpt
     labels = np.repeat([LAND, WATER], [len(drawn) for drawn in examples])
     mixture: Shares | None = None
     if len(examples[rarer]):
-        pool = mixed_pixels(patches, first_map, rng, graded=True)
+        effort = QUICK if np.prod(scene.grid.shape) <= SMALL_SCENE_PIXELS else FULL
+        pool = mixed_pixels(patches, first_map, rng, graded=True, most_plain=effort.plain)
         if corrections:
             pool = Shares.joined([pool, corrections.pool])
-        effort = QUICK if np.prod(scene.grid.shape) <= SMALL_SCENE_PIXELS else FULL
         pixels = patches.pixels(effort.probes + effort.checks, rng)
         fit, mixture = fit_shares(pool, pixels, Settings(), rng, effort)
         training["held_out"] = _agreement(fit, spectra, labels)

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from landclass.agf.shares import Shares
+from landclass.agf.shares import FULL, Shares
+from landclass.compute.jit import kernel
 from landclass.geo.focal import focal_max
 from landclass.training.patches import Patches
 
@@ -17,9 +18,7 @@ BLOCK_SIDES = (2, 3)
 # All the blocks at a place weigh 1 together. Pixels count too, and most where they edge the water:
 # blocks average narrow water away, and would leave its own spectrum to be outvoted.
 PIXEL_WEIGHT, RIM_WEIGHT, GRADED_WEIGHT = 0.75, 3.0, 2.0
-# Of blocks that lie wholly in the first class, which are most and say least, about this many are kept.
-MOST_PLAIN = 150_000
-# A block lies wholly in the first class if its share of the second is under this.
+# A block is plain if its share of either class is under this. Plain blocks are the most, and say least.
 PLAIN_SHARE = 0.001
 # A pixel whose share is under the first is no example of dry land if a neighbour's is over the second.
 DRY_SHARE, WET_NEIGHBOUR_SHARE = 0.1, 0.2
@@ -32,22 +31,48 @@ def _block_means(array: np.ndarray, side: int) -> np.ndarray:
     return sums / np.float32(side**2)
 
 
-def _samples(values: np.ndarray, shares: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> Shares:
-    """Returns the known pixels as samples. Plain ones are thinned at random, and weigh more for it."""
-    plain = shares < PLAIN_SHARE
-    keep_rate = min(1.0, MOST_PLAIN / max(int(np.count_nonzero(plain)), 1))
-    used = np.isfinite(shares) & (weights > 0) & (~plain | (rng.random(shares.shape, np.float32) < keep_rate))
-    positions = np.flatnonzero(used)
-    kept_weights = np.broadcast_to(weights, shares.shape)[used] / np.where(
-        plain.take(positions), keep_rate, 1
-    )
-    return Shares(
-        values.reshape(len(values), -1).take(positions, axis=1).T, shares.take(positions), kept_weights
-    )
+@kernel
+def _means_at(planes: np.ndarray, width: int, side: int, corners: np.ndarray, out: np.ndarray) -> None:
+    """Fills (band, block) `out` with the means of the blocks that begin at these places in flat `planes`."""
+    for band in range(len(planes)):
+        for block in range(len(corners)):
+            total = np.float32(0)
+            for column in range(corners[block], corners[block] + side):
+                for row in range(side):
+                    total += planes[band, np.uint64(column + row * width)]
+            out[band, block] = total / np.float32(side * side)
+
+
+def _samples(
+    values: np.ndarray,
+    first_map: np.ndarray,
+    weights: np.ndarray,
+    side: int,
+    most_plain: int,
+    rng: np.random.Generator,
+) -> Shares:
+    """Returns the known blocks of this side as samples. Plain ones are thinned at random, and weigh more."""
+    # Each block stands at its first pixel.
+    shares = np.full_like(first_map, np.nan)
+    means = _block_means(first_map, side)
+    shares[:, : means.shape[1], : means.shape[2]] = means
+    keep_rates = (np.isfinite(shares) & (weights > 0)).astype(np.float32)
+    for is_plain in (shares < PLAIN_SHARE, shares > 1 - PLAIN_SHARE):
+        if (count := np.count_nonzero(is_plain)) > most_plain:
+            keep_rates *= np.where(is_plain, np.float32(most_plain / count), np.float32(1))
+    corners = np.flatnonzero(rng.random(shares.shape, np.float32) < keep_rates)
+    spectra = np.empty((len(values), len(corners)), np.float32)
+    _means_at(values.reshape(len(values), -1), values.shape[-1], side, corners, spectra)
+    return Shares(spectra.T, shares.take(corners), weights.take(corners) / keep_rates.take(corners))
 
 
 def mixed_pixels(
-    patches: Patches, first_map: np.ndarray, rng: np.random.Generator, *, graded: bool = False
+    patches: Patches,
+    first_map: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    graded: bool = False,
+    most_plain: int = FULL.plain,
 ) -> Shares:
     """Returns the patches' pixels and blocks as weighted samples, each with its share of the positive class.
 
@@ -61,9 +86,10 @@ def mixed_pixels(
         pixel_weights[inside & focal_max(first_map <= 0.5)] = RIM_WEIGHT
         # A pixel beside water is partly wet, whatever the first map says, so it is no example of dry land.
         pixel_weights[(first_map < DRY_SHARE) & focal_max(first_map > WET_NEIGHBOUR_SHARE)] = 0
-    parts = [_samples(patches.values, first_map, pixel_weights * weights, rng)]
+    values = np.ascontiguousarray(patches.values, np.float32)
+    parts = [_samples(values, first_map, pixel_weights * weights, 1, most_plain, rng)]
+    block_weights = np.full(first_map.shape, weights / len(BLOCK_SIDES))
     for side in BLOCK_SIDES:
         if min(first_map.shape[1:]) >= side:
-            means = _block_means(patches.values, side), _block_means(first_map, side)
-            parts.append(_samples(*means, weights / len(BLOCK_SIDES), rng))
+            parts.append(_samples(values, first_map, block_weights, side, most_plain, rng))
     return Shares.joined(parts)

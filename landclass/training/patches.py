@@ -80,9 +80,10 @@ class _Patch(NamedTuple):
 def _cut_into_patches(array: np.ndarray, side: int, fill: float) -> np.ndarray:
     """Returns (..., row, column) as (..., patch, row, column), with `fill` beyond the edges."""
     *lead, rows, columns = array.shape
-    padded = np.pad(
-        array, [(0, 0)] * len(lead) + [(0, -rows % side), (0, -columns % side)], constant_values=fill
-    )
+    padded = array
+    if rows % side or columns % side:
+        padded = np.full((*lead, rows + -rows % side, columns + -columns % side), fill, array.dtype)
+        padded[..., :rows, :columns] = array
     return (
         padded.reshape(*lead, -(-rows // side), side, -1, side)
         .swapaxes(-3, -2)
@@ -119,7 +120,7 @@ def _patches_of_window(
         place = places[number]
         inside = place.inside(window)
         values = _cut_into_patches(tile.part(*inside).values(), PATCH_SIDE, np.nan)[:, 0]
-        patch_risk = _cut_into_patches(risk[inside], PATCH_SIDE, 0)[0]
+        patch_risk = _cut_into_patches(risk[inside].copy(), PATCH_SIDE, 0)[0]
         return _Patch(int(priorities[number]), values, patch_risk, (place.top, place.left), extras(number))
 
     by_kind = {}
