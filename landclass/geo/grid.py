@@ -1,6 +1,7 @@
 """A raster's grid as one value: shape, transform and CRS."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -212,6 +213,7 @@ class Grid:
         """True if both grids have the same pixels."""
         return self.aligned_window(other) == self.window
 
+    @lru_cache(64)  # noqa: B019 - grids are small, and the dates of a place share one
     def per_metre(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """Returns the (columns, rows) that a metre due east spans, then a metre north, at the centre."""
         lon, lat = self.centre()

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -56,10 +57,16 @@ def read_area(aoi: Any, fallback_crs: Any) -> tuple[shapely.Geometry, Any]:
     return wrapped(area) if frame.crs.is_geographic else area, frame.crs
 
 
+@lru_cache(16)
+def _in_pixels(area: shapely.Geometry, crs: Any, grid: Grid) -> shapely.Geometry:
+    """Returns the area in a grid's pixels. A remote scene asks twice, and dates may share a grid."""
+    return to_pixels(np.array([area]), crs, grid)[0]
+
+
 def cut_to_area(aoi: Any, grid: Grid, name: str) -> tuple[Window, shapely.Geometry]:
     """Returns the window of the grid that holds the area, and the area in that window's pixels."""
     area, crs = read_area(aoi, grid.crs.to_wkt())
-    inside = to_pixels(np.array([area]), crs, grid)[0]
+    inside = _in_pixels(area, crs, grid)
     if inside.area == 0:
         west, south, east, north = grid.bounds_in(LON_LAT)
         raise OutsideAreaError(

@@ -7,7 +7,7 @@ lays out the directories, and GDAL still encodes the georeferencing and tags.
 
 import io
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -16,7 +16,9 @@ from typing import Any, NamedTuple
 import imagecodecs
 import numpy as np
 import tifffile
+from affine import Affine
 from isal import isal_zlib
+from rasterio.crs import CRS
 from rasterio.io import MemoryFile
 
 from landclass.errors import LandclassError
@@ -33,10 +35,11 @@ CODECS: dict[str, tuple[int, Callable[[Any], Any]]] = {
     "lzw": (5, lambda block: imagecodecs.lzw_encode(block)),
     "none": (1, np.ndarray.tobytes),
 }
-# Pixel scale, tie points, transformation, the three GeoKey tags, GDAL's metadata and nodata.
-GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
+# Pixel scale, tie points, transformation, and the three GeoKey tags.
+GEOREFERENCING_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
 COMPRESSION_TAG, OFFSETS_TAG, SIZES_TAG, METADATA_TAG, NODATA_TAG = 259, 324, 325, 42112, 42113
 TEXT = tifffile.DATATYPE.ASCII
+ONE_PIXEL = {"driver": "GTiff", "width": 1, "height": 1, "count": 1, "dtype": "uint8"}
 
 
 @dataclass(frozen=True)
@@ -142,19 +145,10 @@ class Encoder:
                 return
 
 
-def _geo_tags(raster: Raster, grid: Grid) -> list[tuple[Any, ...]]:
-    """Returns the raster's GeoTIFF tags for tifffile, copied from a one-pixel file that GDAL writes."""
-    profile = {"dtype": raster.dtype, "nodata": raster.nodata, "crs": grid.crs, "transform": grid.transform}
-    with local_environment(), MemoryFile() as memory:
-        with memory.open(driver="GTiff", width=1, height=1, count=len(raster.bands), **profile) as template:
-            template.update_tags(**raster.tags)
-            for domain, domain_tags in raster.domains.items():
-                template.update_tags(ns=domain, **domain_tags)
-            template.descriptions, template.scales = raster.bands, [raster.scale] * len(raster.bands)
-        with tifffile.TiffFile(io.BytesIO(memory.read())) as tiff:
-            tags: list[Any] = [
-                tag.astuple() for tag in tiff.pages.first.tags.values() if tag.code in GEO_TAGS
-            ]
+def _tags_of(template: MemoryFile, codes: Collection[int]) -> list[tuple[Any, ...]]:
+    """Returns these tags of a file that GDAL has written, as tifffile takes them."""
+    with tifffile.TiffFile(io.BytesIO(template.read())) as tiff:
+        tags: list[Any] = [tag.astuple() for tag in tiff.pages.first.tags.values() if tag.code in codes]
     # GDAL may leave two NULs after a text, and warns of the second when it reads one.
     return [
         (code, kind, 0, value.rstrip(b"\0")) if kind == TEXT else (code, kind, count, value)
@@ -162,16 +156,33 @@ def _geo_tags(raster: Raster, grid: Grid) -> list[tuple[Any, ...]]:
     ]
 
 
+def _metadata_tags(raster: Raster) -> list[tuple[Any, ...]]:
+    """Returns GDAL's tags of metadata and nodata, copied from a one-pixel file."""
+    profile = ONE_PIXEL | {"count": len(raster.bands), "dtype": raster.dtype, "nodata": raster.nodata}
+    with local_environment(), MemoryFile() as memory:
+        with memory.open(**profile, transform=Affine.scale(2)) as template:  # none would be warned of
+            template.update_tags(**raster.tags)
+            for domain, domain_tags in raster.domains.items():
+                template.update_tags(ns=domain, **domain_tags)
+            template.descriptions, template.scales = raster.bands, [raster.scale] * len(raster.bands)
+        return _tags_of(memory, (METADATA_TAG, NODATA_TAG))
+
+
+@lru_cache(64)
+def _georeferencing(crs: CRS, transform: Affine) -> tuple[list[tuple[Any, ...]], str]:
+    """Returns GeoTIFF's tags for a grid, and what `crs_for_sidecar` does."""
+    with local_environment(), MemoryFile() as memory:
+        memory.open(**ONE_PIXEL, crs=crs, transform=transform).close()
+        tags = _tags_of(memory, GEOREFERENCING_TAGS)
+        with MemoryFile(bytes(memory.getbuffer())) as without_sidecar, without_sidecar.open() as written:
+            stored_crs = written.crs
+    is_stored = stored_crs and (stored_crs == crs or stored_crs.to_proj4() == crs.to_proj4())
+    return tags, "" if is_stored else crs.to_wkt(version="WKT2_2019")
+
+
 def crs_for_sidecar(grid: Grid) -> str:
     """Returns the CRS as WKT if GeoTIFF's keys cannot hold it, and otherwise ""."""
-    profile = {"driver": "GTiff", "width": 1, "height": 1, "count": 1, "dtype": "uint8"}
-    with local_environment(), MemoryFile() as memory:
-        memory.open(**profile, crs=grid.crs, transform=grid.transform).close()
-        with MemoryFile(memory.read()) as without_sidecar, without_sidecar.open() as written:
-            stored_crs = written.crs
-    if stored_crs and (stored_crs == grid.crs or stored_crs.to_proj4() == grid.crs.to_proj4()):
-        return ""
-    return grid.crs.to_wkt(version="WKT2_2019")
+    return _georeferencing(grid.crs, grid.transform)[1]
 
 
 class TiffAssembler:
@@ -193,7 +204,7 @@ class TiffAssembler:
         self.is_bigtiff = raw_bytes * 1.5 > 2**32
         palette = np.zeros((3, 256), np.uint16)
         palette.T[raster.pixel_values] = np.reshape(raster.colours, (-1, 3)) * 257  # 8 bits to 16
-        tags = _geo_tags(raster, grid)
+        tags = _georeferencing(grid.crs, grid.transform)[0] + _metadata_tags(raster)
         with tifffile.TiffWriter(path, bigtiff=self.is_bigtiff) as tiff:
             for number, level in enumerate(self.levels):
                 # Empty blocks of a compressed image take no room, so this writes the directory alone.
@@ -249,8 +260,8 @@ class TiffAssembler:
                 page.tags[SIZES_TAG].overwrite(sizes.ravel().tolist(), dtype="I")
 
 
-def retag(raster: Raster, grid: Grid) -> None:
+def retag(raster: Raster) -> None:
     """Rewrites the metadata tags of a finished file as `raster` now has them."""
-    text = next(value for code, _, _, value in _geo_tags(raster, grid) if code == METADATA_TAG)
+    text = next(value for code, _, _, value in _metadata_tags(raster) if code == METADATA_TAG)
     with tifffile.TiffFile(raster.path, mode="r+") as tiff:
         tiff.pages.first.tags[METADATA_TAG].overwrite(text)

@@ -40,17 +40,24 @@ def read_on_grid(path: str, grid: Grid, *, exact: bool = True, average: bool = F
     within a fiftieth of a pixel, which is several times faster but depends on the extent of `grid`.
     """
     with open_raster(path) as dataset:
-        raster = Grid.of(dataset)
-        if not (raster.crs.is_geographic and grid.crs.is_geographic):
-            return _read_on(dataset, grid, exact, average)
-        grid = shifted_east(grid, whole_turns(grid.bounds, raster))
-        pixels = _read_on(dataset, grid, exact, average)
-        # A grid across 180 degrees lies on both ends of a world map.
-        for other_end in (shifted_east(grid, -360), shifted_east(grid, 360)):
-            if other_end.bounds[0] < raster.bounds[2] and other_end.bounds[2] > raster.bounds[0]:
-                missing = np.ma.getmaskarray(pixels)
-                pixels = np.ma.where(missing, _read_on(dataset, other_end, exact, average), pixels)
-        return pixels
+        return read_dataset_on_grid(dataset, grid, exact=exact, average=average)
+
+
+def read_dataset_on_grid(
+    dataset: Any, grid: Grid, *, exact: bool, average: bool = False
+) -> np.ma.MaskedArray:
+    """Returns what `read_on_grid` does, of an open dataset."""
+    raster = Grid.of(dataset)
+    if not (raster.crs.is_geographic and grid.crs.is_geographic):
+        return _read_on(dataset, grid, exact, average)
+    grid = shifted_east(grid, whole_turns(grid.bounds, raster))
+    pixels = _read_on(dataset, grid, exact, average)
+    # A grid across 180 degrees lies on both ends of a world map.
+    for other_end in (shifted_east(grid, -360), shifted_east(grid, 360)):
+        if other_end.bounds[0] < raster.bounds[2] and other_end.bounds[2] > raster.bounds[0]:
+            missing = np.ma.getmaskarray(pixels)
+            pixels = np.ma.where(missing, _read_on(dataset, other_end, exact, average), pixels)
+    return pixels
 
 
 def _read_on(dataset: Any, grid: Grid, exact: bool, average: bool) -> np.ma.MaskedArray:

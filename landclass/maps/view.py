@@ -24,6 +24,8 @@ WHITE_REFLECTANCE = 0.5
 WHITE_QUANTILE = 0.99
 # Under 1, it brightens the dark values.
 GAMMA = 0.7
+# A share of white that is still black.
+DARKEST = 1e-6
 
 # One tile's part of a view: where it lies, and its (RGB, row, column) values.
 Patch = tuple[Window, np.ndarray]
@@ -61,7 +63,9 @@ def _white_point(scene: Scene, values: np.ndarray) -> float:
 def as_bytes(scene: Scene, values: np.ndarray, white: float | None = None) -> np.ndarray:
     """Returns a composite stretched from 1 to 255, and 0 where masked."""
     white = white or _white_point(scene, values)
-    return np.nan_to_num(1 + 254 * (values / white).clip(0, 1) ** GAMMA).astype(np.uint8)
+    # Unlike a clip, fmax also replaces NaN, on which the power is slow.
+    brightness = np.minimum(np.fmax(values / white, DARKEST), 1) ** GAMMA
+    return (1 + 254 * brightness).astype(np.uint8) * ~np.isnan(values)
 
 
 def patch(scene: Scene, window: Window, tile: Tile) -> Patch:

@@ -94,8 +94,9 @@ def write_rasters(
         tally = _stream(title, grid, drafts, tiles, writing, take)
         retagged = check() if check else None
         for kind, raster in (retagged or {}).items():
-            drafts[kind] = replace(raster, path=drafts[kind].path)
-            retag(drafts[kind], grid)
+            if raster != rasters[kind]:
+                drafts[kind] = replace(raster, path=drafts[kind].path)
+                retag(drafts[kind])
         if "class" in drafts and drafts["class"].smooth:
             tally[:EXPECTED] = _smooth(drafts["class"], grid, writing)[:EXPECTED]
         if "class" in drafts and drafts["class"].min_pixels > 1:

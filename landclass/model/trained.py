@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import to_json
 
 from landclass import limits
 from landclass.errors import InputError, first_problem
@@ -99,11 +98,13 @@ class Model:
         # A model of an earlier format is written to the byte as its release wrote it.
         fast = _NUMBERS if self._file.format_version >= 3 else ()
         # A line for each part keeps the head of the file readable.
-        parts = (
-            f"{json.dumps(name)}: {to_json(part).decode() if name in fast else json.dumps(part)}"
-            for name, part in self._file.model_dump(exclude_unset=True).items()
-        )
-        text = "{\n" + ",\n".join(parts) + "\n}\n"
+        parts = [
+            self._file.model_dump_json(include={name}, exclude_unset=True)[1:-1].replace(":", ": ", 1)
+            if name in fast
+            else json.dumps(self._file.model_dump(include={name}, exclude_unset=True))[1:-1]
+            for name in ModelFile.model_fields
+        ]
+        text = "{\n" + ",\n".join(filter(None, parts)) + "\n}\n"
         check_size(len(text), limits.MODEL_BYTES, f"A model of {len(self._file.samples.labels):,} samples")
         write_text(Path(path), text)
 

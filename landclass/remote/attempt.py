@@ -73,14 +73,15 @@ class ReadAttempt:
         self.url = quote(url, "%/:=&?~#+!$,;'@()*[]") + (f"?{self.token}" if self.token else "")
         self.path = f"/vsicurl/{self.url}" if self.protocol == "http" else f"/vsi{self.protocol}/{path}"
 
-        configured = current_settings() | self.address.settings
+        in_thread = current_settings()
+        configured = in_thread | self.address.settings
         self.host = host_of(configured.get("AWS_S3_ENDPOINT", url) if self.protocol == "s3" else url)
         unsigned = configured.get(
             "AWS_NO_SIGN_REQUEST" if self.protocol == "s3" else "GS_NO_SIGN_REQUEST", "NO"
         )
         self.is_signed = unsigned.upper() in ("NO", "FALSE", "OFF", "0")
         self._check_no_aws_keys_leak(configured)
-        self.login = HttpLogin.current()
+        self.login = HttpLogin.current(in_thread)
         self.login_rule = self.address.login if self.protocol == "http" else Login.NEVER
         self.sends_login = self.login.goes_to(self.host, self.login_rule)
         self.settings = {

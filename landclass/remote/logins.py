@@ -36,11 +36,11 @@ class HttpLogin:
     listed_hosts: tuple[str, ...]
 
     @classmethod
-    def current(cls) -> "HttpLogin":
-        """Returns the login that applies in this thread."""
+    def current(cls, settings: Mapping[str, str] | None = None) -> "HttpLogin":
+        """Returns the login that applies in this thread. A caller may give the `current_settings`."""
         from rasterio.env import get_gdal_config
 
-        settings = current_settings()
+        settings = current_settings() if settings is None else settings
         # GDAL also takes settings from its own file, and from a rasterio.Env in the main thread.
         secrets = {name: settings.get(name) or get_gdal_config(name, normalize=False) for name in HTTP_LOGIN}
         return cls(

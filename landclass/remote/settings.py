@@ -35,7 +35,7 @@ _overrides: ContextVar[Mapping[str, str]] = ContextVar("overrides", default=Mapp
 
 
 def _with_prefix(settings: Mapping[str, object], prefixes: tuple[str, ...]) -> dict[str, str]:
-    return {name: str(value) for name, value in settings.items() if name.startswith(prefixes)}
+    return {name: str(settings[name]) for name in settings if name.startswith(prefixes)}
 
 
 def overrides() -> dict[str, str]:

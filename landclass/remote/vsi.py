@@ -54,6 +54,14 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "CPLGetThreadLocalConfigOption": (c_char_p, c_char_p, c_char_p),
     "CPLSetThreadLocalConfigOption": (None, c_char_p, c_char_p),
 }
+# These return at once, and so keep the GIL. Getting it back would take far longer than they do.
+_INSTANT = (
+    "CPLGetThreadLocalConfigOption",
+    "CPLSetThreadLocalConfigOption",
+    "CPLErrorReset",
+    "VSIErrorReset",
+    "VSIFTellL",
+)
 
 
 def linked_gdal(module: Path) -> str:
@@ -77,9 +85,9 @@ def _gdal() -> ctypes.CDLL:
     # Windows does not look for a function in the libraries that a module links to. Given a bare name, it
     # returns the library of that name that is loaded already.
     library = ctypes.CDLL(linked_gdal(module) if os.name == "nt" else str(module))
-    for name, (result, *arguments) in _SIGNATURES.items():
-        function = getattr(library, name)
-        function.restype, function.argtypes = result, arguments
+    for name, types in _SIGNATURES.items():
+        prototype = ctypes.PYFUNCTYPE(*types) if name in _INSTANT else ctypes.CFUNCTYPE(*types)
+        setattr(library, name, prototype((name, library)))
     return library
 
 

@@ -18,7 +18,7 @@ from landclass.errors import LandclassError, collect_warnings
 from landclass.geo.grid import Grid, Window
 from landclass.geo.warping import windows_under
 from landclass.io.rasters import open_raster
-from landclass.io.warped import read_on_grid
+from landclass.io.warped import read_dataset_on_grid
 from landclass.maps import codes, view
 from landclass.maps.kinds import KINDS, r_ramp
 from landclass.maps.map import Map
@@ -124,9 +124,9 @@ class _SceneColours:
             with open_raster(path) as dataset:
                 windows = windows_under(Grid.of(dataset), grid)
                 is_colour = dataset.count == 3 and dataset.dtypes[0] == "uint8"
-            span = max((max(window.shape) for window in windows), default=0)
-            if is_colour and span >= min(FEWEST_VIEW_PIXELS, max(grid.shape) / 2):
-                return read_on_grid(path, grid, exact=False).filled(0)
+                span = max((max(window.shape) for window in windows), default=0)
+                if is_colour and span >= min(FEWEST_VIEW_PIXELS, max(grid.shape) / 2):
+                    return read_dataset_on_grid(dataset, grid, exact=False).filled(0)
         return None
 
     def read(self, grid: Grid) -> tuple[str, np.ndarray] | None:

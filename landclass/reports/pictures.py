@@ -28,6 +28,9 @@ BYTES_PER_PIXEL, LOSSLESS_BYTES_PER_PIXEL = 0.3, 2.5
 # WebP's qualities, which are tried in turn until the pictures fit. Only the lossless one keeps each pixel's
 # own colour, which shows once a small lake is enlarged.
 LOSSLESS, LOSSY_QUALITIES = 100, (85, 55)
+# These make a picture 3% larger than WebP's defaults do, in a quarter and in half of the time.
+LOSSLESS_EFFORT: dict[str, Any] = {"method": 1, "level": 25}
+LOSSY_EFFORT: dict[str, Any] = {"method": 2}
 # A zone is shown with this share of its length round it, and at least this many map pixels a side.
 MARGIN, LEAST_SIDE = 0.1, 48
 # A headline names up to four dates, so a zone gets its pictures four at a time.
@@ -129,9 +132,9 @@ def _encoded(pixels: DatePixels | None, quality: int) -> dict[str, str]:
         return {}
     colours = np.ascontiguousarray(pixels.colours)
     if quality == LOSSLESS:
-        image = imagecodecs.webp_encode(colours, lossless=True)
+        image = imagecodecs.webp_encode(colours, lossless=True, **LOSSLESS_EFFORT)
     else:
-        image = imagecodecs.webp_encode(colours, level=quality, lossless=False)
+        image = imagecodecs.webp_encode(colours, level=quality, lossless=False, **LOSSY_EFFORT)
     return {
         "shows": pixels.shows,
         "scenes": ", ".join(pixels.scene_names)[:200],

@@ -4,6 +4,7 @@ import os
 import re
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -32,7 +33,7 @@ class Source:
     def __str__(self) -> str:
         return f"{self.path} in {self.archive.path}" if self.archive else without_secrets(self.path)
 
-    @property
+    @cached_property
     def name(self) -> str:
         if self.archive or is_remote(self.path):
             path = self.path if self.archive else unquote(urlsplit(self.path).path)
