@@ -191,6 +191,11 @@ class Ledger:
         record = self.read(step)
         return record if record.key == key and not self.changed(step, record) else None
 
+    @cached_property
+    def _approved(self) -> dict[Path, list[int] | None]:
+        """The size and time of each file that `writing` has just hashed, which saves hashing it again."""
+        return {}
+
     @contextmanager
     def writing(self, step: str, paths: Iterable[Path]) -> Iterator[None]:
         """Refuses files that may not be replaced: now, and again at the moment of replacing them.
@@ -206,6 +211,7 @@ class Ledger:
                 policy.check_replaceable(path)
                 with open(self.home / f"{step}.pending", "a", encoding="utf-8") as journal:
                     journal.write(f"\n{json.dumps([path.name, digest(draft, path.suffix)])}")
+                self._approved[path] = size_and_mtime(draft)
 
         token = drafts.before_rename.set(approve)
         try:
@@ -222,8 +228,13 @@ class Ledger:
             path.name: min(checksums, default="") for path, checksums in policy.written.items()
         } | fresh
         for path in paths:
-            is_unedited = digest(path) == digests.get(path.name)
-            record.files[path.name] = size_and_mtime(path) if is_unedited else [0, 0]
+            stamp = size_and_mtime(path)
+            known_stamp = (
+                self._approved.pop(path, None) if path.name in fresh else before.files.get(path.name)
+            )
+            is_untouched = stamp == known_stamp and not has_unmerged_edits(path)
+            is_unedited = is_untouched or digest(path) == digests.get(path.name)
+            record.files[path.name] = stamp if is_unedited else [0, 0]
         for name in (before.files.keys() | fresh.keys()) - record.files.keys():
             if policy.discard(self.folder / Path(name).name):
                 digests.pop(name, None)

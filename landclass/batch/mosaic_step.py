@@ -9,7 +9,6 @@ from typing import Any
 
 from landclass.accuracy.options import AssessOptions
 from landclass.batch.config import Config
-from landclass.batch.ledger import Ledger
 from landclass.batch.outcome import FAIL, KEEP, MAP, RECALIBRATE, WRITE, Outcome, StepResult
 from landclass.batch.over_time_steps import CHANGE, FLOOD, SERIES, WATERLINES, ZONE_AREAS
 from landclass.batch.resume_key import (
@@ -25,12 +24,13 @@ from landclass.io.files import write_text
 from landclass.maps.kinds import output_paths
 from landclass.maps.map import Map
 from landclass.maps.model_checks import load_for_model
-from landclass.maps.mosaic import NAME, Mosaic
+from landclass.maps.mosaic import NAME, Mosaic, Observer
 from landclass.maps.options import WriteOptions
 from landclass.maps.summary import ChangeSummary
 from landclass.model.trained import Model
 from landclass.options import Effect, from_fields
 from landclass.reports import tables
+from landclass.reports.map_totals import MapTotals, totals_of_tile
 from landclass.reports.options import ReportOptions
 from landclass.reports.picture_sources import SceneOpener
 from landclass.reports.tables import Table
@@ -77,8 +77,14 @@ def make_mosaic(
     paths = output_paths(ledger.folder, name, mosaic.kinds)
     kinds = [kind for kind in THRESHOLD_KINDS if kind in paths]
     keeps_r = record.key == key and changed <= {paths[kind].name for kind in kinds}
+    observer = None
+    # Tidying changes the classes after they were seen.
+    if config.report and mosaic.tags.classes and not period and not writing.tidies:
+        class_count = len(mosaic.tags.classes)
+        stack.mosaic_totals = MapTotals(mosaic.grid, class_count)
+        observer = Observer(partial(totals_of_tile, mosaic.grid, class_count), stack.mosaic_totals.add)
     with ledger.writing(name, [paths[kind] for kind in (kinds if keeps_r else paths)]):
-        summary = mosaic.write(ledger.folder, writing, kinds if keeps_r else None)
+        summary = mosaic.write(ledger.folder, writing, kinds if keeps_r else None, observer)
     result = StepResult(replace(summary, files=paths), tuple(warnings))
     ledger.finish(name, paths.values(), key, result, class_key)
     return Outcome(name, "", RECALIBRATE if keeps_r else MAP, result=result)
@@ -159,7 +165,7 @@ def make_report(
     maps: dict[str, Map],
     model: Model | None,
     notes: list[str],
-    ledger: Ledger,
+    stack: RunMaps,
     history: Sequence[Outcome],
     entries: Sequence[SceneEntry],
 ) -> tuple[Outcome, list[Path]]:
@@ -168,7 +174,8 @@ def make_report(
     `outcomes` are the scenes', and `history` those of the steps over time. `notes` are the warnings.
     The `entries` are read again, in small part, for the pictures of a series' dates.
     """
-    folder, assess_table, rows = ledger.folder, config.assess, [_row(outcome, maps) for outcome in outcomes]
+    ledger, rows = stack.ledger, [_row(outcome, maps) for outcome in outcomes]
+    folder, assess_table = ledger.folder, config.assess
     wanted, classes = (
         {"report": config.report, "accuracy": assess_table is not None},
         folder / f"{NAME}_class.tif",
@@ -223,6 +230,7 @@ def make_report(
                 measuring=from_fields(SeriesOptions, vars(config.series)) if config.series else None,
                 series=series,
                 notes=notes + warnings,
+                totals=stack.mosaic_totals,
             )
     record = ledger.finish("report", paths, key, StepResult(warnings=tuple(warnings)))
     return Outcome(REPORT, "", WRITE, result=record.result), paths

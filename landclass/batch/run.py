@@ -352,7 +352,7 @@ class Run:
         if self.mosaic and (config.report or config.assess) and (model is None or model.classes):
             notes = self._report_notes(incomparable)
             report, files = mosaic_step.make_report(
-                config, self.scenes, maps, model, notes, self.ledger, self.over_time, entries
+                config, self.scenes, maps, model, notes, stack, self.over_time, entries
             )
             self.files += files
             self._publish(report)

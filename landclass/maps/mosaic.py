@@ -4,10 +4,10 @@ import hashlib
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,13 +58,15 @@ class _Member:
         return scores
 
 
-def _frequency(wet: np.ndarray, looks: np.ndarray) -> np.ndarray:
-    """Returns the stored share of the clear dates that were wet."""
-    # Most pixels are never wet or were seen once, and need no division.
-    frequency = np.where(looks == 0, np.int16(codes.NODATA), wet.view(np.int16) * np.int16(codes.STEPS))
-    if len(mixed := np.flatnonzero((wet > 0) & (looks > 1))):
-        frequency.flat[mixed] = np.rint(wet.flat[mixed] / looks.flat[mixed].astype(np.float32) * codes.STEPS)
-    return frequency
+class Observer(NamedTuple):
+    """Sees a mosaic's tiles as they are written, which saves reading them back.
+
+    `describe` takes a window with its stored R and its classes, and may run on a cluster's worker. `take`
+    receives what that returns.
+    """
+
+    describe: Callable[[Window, np.ndarray, np.ndarray], Any]
+    take: Callable[[Any], None]
 
 
 @dataclass(frozen=True)
@@ -75,8 +77,11 @@ class _TileJob:
     tags: Tags
     rule: str
     area: Any
+    describe: Callable[[Window, np.ndarray, np.ndarray], Any] | None
 
     def __call__(self, tile: tuple[Window, list[_Member]]) -> TileResult:
+        from landclass.maps.mosaic_kernels import stored_frequency
+
         window, members = tile
         class_count, target_code = len(self.tags.classes), self.tags.target_code
         overlaps, wet = Overlaps(self.rule, class_count, window.shape), np.zeros(window.shape, np.uint16)
@@ -105,7 +110,8 @@ class _TileJob:
             return TileResult(window, {"value": scores, "looks": looks})
         classes, r = self._classes_and_r(scores)
         arrays = {"class": classes, "R": r, "probability": scores, "looks": looks}
-        return TileResult(window, arrays | {"frequency": _frequency(wet, looks)})
+        facts = self.describe(window, r, classes) if self.describe else None
+        return TileResult(window, arrays | {"frequency": stored_frequency(wet, looks)}, facts)
 
     def _classes_and_r(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if len(scores) == 1:
@@ -294,7 +300,13 @@ class Mosaic:
                 members[part.top // CHUNK, part.left // CHUNK].append(member)
         return [(tile, members[tile.top // CHUNK, tile.left // CHUNK]) for tile in self.grid.tiles()]
 
-    def write(self, folder: Path, writing: WriteOptions, kinds: Sequence[str] | None = None) -> MapSummary:
+    def write(
+        self,
+        folder: Path,
+        writing: WriteOptions,
+        kinds: Sequence[str] | None = None,
+        observer: Observer | None = None,
+    ) -> MapSummary:
         """Writes these kinds of raster, or else all of the mosaic's, and returns the summary."""
         paths = output_paths(folder, self.tags.scene, kinds or self.kinds)
         check_writable(paths.values(), writing.overwrite, [source.path for source in self.maps])
@@ -306,8 +318,9 @@ class Mosaic:
         if all(("smooth", writing.smooth) in steps for steps in earlier):
             writing = replace(writing, smooth=0)  # a second pass would smooth more than was asked
         rasters = {kind: tags.raster(kind, path, self.grid, writing) for kind, path in paths.items()}
-        job = _TileJob(self.grid, tags, self.options.rule, self.area)
-        tally = write_rasters("Mosaicking", self.grid, rasters, (job, self._members_by_tile()), writing)
+        describe, take = observer or (None, None)
+        job = _TileJob(self.grid, tags, self.options.rule, self.area, describe)
+        tally = write_rasters("Mosaicking", self.grid, rasters, (job, self._members_by_tile()), writing, take)
         return MapSummary(
             scene=f"{tags.scene} of {len(self.maps)} map{'s' * (len(self.maps) > 1)}, {self.grid}",
             threshold=tags.threshold,

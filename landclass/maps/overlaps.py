@@ -4,8 +4,6 @@ import numpy as np
 
 from landclass.maps import codes
 
-# float32 holds the sums of fewer dates than this exactly, and cannot round their mean to another integer.
-FLOAT32_DATES = 64
 # The odds are infinite at R = 1, so a threshold is kept one stored step inside.
 MAX_THRESHOLD = 0.9999
 
@@ -33,10 +31,15 @@ class Overlaps:
 
     def add(self, place: tuple[slice, slice], scores: np.ndarray) -> None:
         """Adds one map's scores, which cover that `place` in the tile."""
+        if self.rule == "mean" and self.classes:
+            from landclass.maps.mosaic_kernels import add_seen
+
+            contiguous = np.require(scores, np.int16, ["C", "W"])
+            return add_seen(contiguous, place[0].start, place[1].start, self.scores, self.looks)
         valid = scores[0] != codes.NODATA if self.classes else np.isfinite(scores[0])
         self.looks[place] += valid
         if self.rule == "mean":
-            self.scores[:, *place] += scores * valid if self.classes else np.where(valid, scores, 0)
+            self.scores[:, *place] += np.where(valid, scores, 0)
             return
         if self.rule == "confident":
             confidence = self._confidence(scores)
@@ -46,11 +49,11 @@ class Overlaps:
 
     def result(self) -> np.ndarray:
         """Returns the combined scores as they are stored."""
-        scores = self.scores
-        if self.rule == "mean" and (most_dates := self.looks.max()) > 1:
-            dtype = np.float32 if self.classes and most_dates < FLOAT32_DATES else np.float64
-            scores = np.divide(scores, self.looks.clip(1), dtype=dtype)
-            scores = np.rint(scores, out=scores) if self.classes else scores
+        if self.rule == "mean" and self.classes:
+            from landclass.maps.mosaic_kernels import stored_means
+
+            return stored_means(self.scores, self.looks)
+        scores = self.scores / self.looks.clip(1) if self.rule == "mean" else self.scores
         result = scores.astype(np.int16 if self.classes else np.float32)
         np.copyto(result, self.nodata, where=self.looks == 0)
         return result

@@ -32,6 +32,7 @@ from landclass.operations.sources import map_from, maps_from
 from landclass.options import warn_unused
 from landclass.reports import answer
 from landclass.reports.drawings import Drawings, read_lines
+from landclass.reports.map_totals import MapTotals
 from landclass.reports.options import FIGURES, PAGES, ReportOptions
 from landclass.reports.overview import gather_overview
 from landclass.reports.page import Contents, write_report
@@ -173,12 +174,13 @@ def report(
     measuring: SeriesOptions | None = None,
     dated_scenes: Mapping[str, SceneOpener] | None = None,
     options: ReportOptions | None = None,
+    totals: MapTotals | None = None,
 ) -> None:
     """Writes a page or a figure, by the output's suffix.
 
-    A caller that has the `views` or the `assessment` already gives those, which saves making them. `extra`
-    tables and `notes` go on a page as they are. `dated_scenes` opens by name the local scenes of the series'
-    maps, for their pictures; the default is the `scenes`.
+    A caller that has the `views`, the `assessment` or the map's `totals` already gives those, which saves
+    making them. `extra` tables and `notes` go on a page as they are. `dated_scenes` opens by name the local
+    scenes of the series' maps, for their pictures; the default is the `scenes`.
     """
     options, is_page = options or ReportOptions(), output.suffix.lower() in PAGES
     check_suffix(output, "A report is a page or a figure", *PAGES, *FIGURES)
@@ -230,7 +232,7 @@ def report(
             from landclass.accuracy.assess import assess_map
 
             assessment = assess_map(shown.sibling("class") or shown, reference, assessing, r_raster)
-        overview = gather_overview(shown, views, r_raster, opened)
+        overview = gather_overview(shown, views, r_raster, opened, totals)
         layers = [cropped(layer, reading.aoi) for layer in _layers(shown, options.overlay)]
         zone_areas = _zone_areas(shown, layers, zones, has_series=table is not None)
     dated_maps = None

@@ -8,17 +8,18 @@ import numpy as np
 
 from landclass.compute.parallel import Runner
 from landclass.errors import InputError
-from landclass.geo.grid import Grid, Window, varies_with_latitude
+from landclass.geo.grid import Grid, Window
 from landclass.geo.warping import bounding_window
 from landclass.io.rasters import open_raster
-from landclass.io.warped import read_on_grid
+from landclass.io.warped import read_dataset_on_grid
 from landclass.maps import codes, view
 from landclass.maps.cropped import ground_km2
 from landclass.maps.doubtful import doubtful_km2
 from landclass.maps.map import Map
 from landclass.maps.tags import Tags
-from landclass.maps.tally import tally_classes, tally_map
-from landclass.reports.insets import Inset, choose_windows, count_uncertain, read_inset
+from landclass.maps.tally import tally_map
+from landclass.reports.insets import Inset, choose_windows, read_inset
+from landclass.reports.map_totals import MapTotals, TileTotals, totals_of_tile
 from landclass.scenes.scene import Scene
 
 # The RGB of ground that was not seen.
@@ -63,26 +64,22 @@ def thinned(source: Map, stride: int) -> np.ndarray:
     return pixels
 
 
-def background_of(views: Sequence[Path], grid: Grid) -> np.ndarray:
-    """Returns the false-colour views on one grid, as (row, column, RGB). Later views lie on top."""
+def background_of(views: Sequence[Path], grid: Grid, wanted: np.ndarray | None = None) -> np.ndarray:
+    """Returns the false-colour views on one grid, as (row, column, RGB). Later views lie on top.
+
+    Once the `wanted` pixels are covered, the views below are not read.
+    """
     pixels = np.zeros((3, *grid.shape), np.uint8)
-    for path in views:
+    for path in reversed(views):
         with open_raster(str(path)) as dataset:
             place = bounding_window(grid, Grid.of(dataset)).clip(grid.window)
-        if not place.empty:
-            colours = read_on_grid(str(path), grid.crop(place), exact=False).filled(0)
-            np.copyto(pixels[:, *place.slices], colours, where=colours.all(axis=0))
+            if not place.empty:
+                colours = read_dataset_on_grid(dataset, grid.crop(place), exact=False).filled(0)
+                below = pixels[:, *place.slices]
+                np.copyto(below, colours, where=colours.all(axis=0) & (below[0] == 0))
+        if wanted is not None and pixels[0, wanted].all():
+            break
     return pixels.transpose(1, 2, 0)
-
-
-def _area_by_r(stored: np.ndarray, grid: Grid) -> np.ndarray:
-    """Returns the km2 of a tile at each stored R."""
-    seen = stored != codes.NODATA
-    areas = grid.row_areas() / 1e6
-    steps = (stored.ravel() if seen.all() else stored[seen]) + np.int16(codes.STEPS)
-    if not varies_with_latitude(areas):
-        return np.bincount(steps, minlength=2 * codes.STEPS + 1) * areas[0]
-    return np.bincount(steps, np.repeat(areas, seen.sum(axis=1)), 2 * codes.STEPS + 1)
 
 
 def _without_r(source: Map, views: Sequence[Path]) -> Overview:
@@ -108,9 +105,13 @@ def _without_r(source: Map, views: Sequence[Path]) -> Overview:
 
 
 def gather_overview(
-    source: Map, views: Sequence[Path], confidence: Map | None = None, scenes: Sequence[Scene] = ()
+    source: Map,
+    views: Sequence[Path],
+    confidence: Map | None = None,
+    scenes: Sequence[Scene] = (),
+    totals: MapTotals | None = None,
 ) -> Overview:
-    """Returns a map's overview, in one pass over its pixels.
+    """Returns a map's overview. That takes one pass over its pixels, unless their `totals` are given.
 
     `source` is a class or R raster, and the other lies beside it, unless R is given as `confidence`. `views`
     are the background, and `scenes` are read for the background of the insets.
@@ -130,44 +131,32 @@ def gather_overview(
     grid = source.grid
     if class_map is None and len(tags.classes) > 2:
         raise InputError(f"{source.name} does not say which class won. Give the class raster.")
-    small, stride = view.thinned_grid(grid)
-    r = np.empty(small.shape, np.int16)
-    classes = np.empty(small.shape, np.uint8)
-    area_by_r = np.zeros(2 * codes.STEPS + 1)
-    tally = np.zeros((3, len(tags.classes)))
-    uncertain_counts: dict[Window, int] = {}
 
-    def read(window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def read(window: Window) -> TileTotals:
         stored = r_map.read_band(window)
-        tile_grid = grid.crop(window)
         mapped = (
             class_map.read_band(window)
             if class_map
             else codes.classes_from_r(stored, tags.effective_threshold)
         )
-        place = window.thinned(stride).slices
-        lattice = window.lattice(stride)
-        r[place], classes[place] = stored[lattice], mapped[lattice]
-        uncertain_counts.update(count_uncertain(stored, window, len(tags.classes)) if stride > 1 else {})
-        return _area_by_r(stored, tile_grid), tally_classes(mapped, len(tags.classes), tile_grid, stored)
+        return totals_of_tile(grid, len(tags.classes), window, stored, mapped)
 
-    def add(totals: tuple[np.ndarray, np.ndarray]) -> None:
-        area_by_r[:] += totals[0]
-        tally[:] += totals[1]
-
-    Runner().each("Reading the map", read, grid.tiles(), add)
+    if totals is None:
+        totals = MapTotals(grid, len(tags.classes))
+        Runner().each("Reading the map", read, grid.tiles(), totals.add)
     insets = [
-        read_inset(window, r_map, class_map, scenes) for window in choose_windows(uncertain_counts, grid)
+        read_inset(window, r_map, class_map, scenes)
+        for window in choose_windows(totals.uncertain_counts, grid)
     ]
     return Overview(
         r_map.name,
         tags,
         grid,
-        r,
-        classes,
-        background_of(views, small),
-        area_by_r,
-        tally,
+        totals.r,
+        totals.classes,
+        background_of(views, view.thinned_grid(grid)[0], totals.r != codes.NODATA),
+        totals.area_by_r,
+        totals.tally,
         insets,
         ground_km2(source),
     )

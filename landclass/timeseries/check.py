@@ -1,12 +1,13 @@
 """Checks the dates of a stack against each other, basin by basin, for every command that takes dates."""
 
+import base64
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -174,6 +175,10 @@ def _shared_windows(stack: Stack) -> list[Window]:
     return [window for window in windows if len(stack.dates_in(window)) > 1]
 
 
+def _dated_water(maps: Sequence[Map]) -> list[Map]:
+    return [source for source in maps if source.day and maps_water(source)]
+
+
 def is_checked_in_mosaic(maps: Sequence[Map]) -> bool:
     """True if there are enough dates. With fewer, hiding one would only leave another as doubtful."""
     return len({source.day for source in maps if source.day}) >= defaults.PARAMETERS.fewest_dates
@@ -189,7 +194,7 @@ class DateCheck:
     @classmethod
     def of(cls, maps: Sequence[Map], threads: int | None) -> "DateCheck":
         """Checks those of the maps that are dated R rasters of water. The others are left as they are."""
-        dated = [source for source in maps if source.day and maps_water(source)]
+        dated = _dated_water(maps)
         if len({source.day for source in dated}) < 2:
             return cls()
         try:
@@ -207,6 +212,27 @@ class DateCheck:
                 for patch in of_window:
                     patches[patch.day].append(patch)
         return cls(stack.grid, dict(patches))
+
+    def to_json(self) -> list[Any]:
+        """Returns the patches, as `from_json` takes them."""
+        return [
+            [patch.day, patch.window, base64.b64encode(patch.bits).decode(), patch.areas.tolist()]
+            for of_day in self.patches.values()
+            for patch in of_day
+        ]
+
+    @classmethod
+    def from_json(cls, content: list[Any], maps: Sequence[Map]) -> "DateCheck":
+        """Returns the check that was made of these same maps. Raises ValueError if it is damaged."""
+        patches = defaultdict(list)
+        for day, window, bits, areas in content:
+            patch = _Patch(day, Window(*window), base64.b64decode(bits), np.array(areas, float))
+            try:
+                zlib.decompress(patch.bits)
+            except zlib.error as error:
+                raise ValueError(str(error)) from error
+            patches[day].append(patch)
+        return cls(Stack.of(_dated_water(maps)).grid, dict(patches)) if patches else cls()
 
     def _patches_of(self, source: Map) -> list[_Patch]:
         return self.patches.get(str(source.day), []) if maps_water(source) else []
