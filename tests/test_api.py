@@ -109,7 +109,7 @@ def test_a_report_from_python_holds_the_warnings(tmp_path, model):
     (folder / f"{L8}_QA_PIXEL.TIF").unlink()
     with pytest.warns(landclass.LandclassWarning, match="no quality band"):
         landclass.classify(folder, model, output=tmp_path, report=True)
-    assert "no quality band" in (tmp_path / f"{L8}_report.html").read_text()
+    assert "no quality band" in (tmp_path / f"{L8}_report.html").read_text("utf-8")
 
 
 def test_run_returns_the_manifest_and_raises_after_keeping_the_good_scenes(tmp_path, scene, model):

@@ -43,7 +43,7 @@ def report_in_words(case):
     """Returns the page's text, without the scripts and pictures."""
     flood = landclass.flood(case.r[-1], case.r[0])
     page = landclass.report(case.classes[FROZEN], case.folder / "a.html", zones=case.zones, overlay=flood)
-    return re.sub(r"(?s)<script.*?</script>|<[^>]*>", " ", page.read_text()).split()
+    return re.sub(r"(?s)<script.*?</script>|<[^>]*>", " ", page.read_text("utf-8")).split()
 
 
 CALLS = {

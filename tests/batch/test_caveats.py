@@ -36,8 +36,8 @@ def test_flagged_ice_is_unseen_water_and_is_said(tmp_path, model, cli, cog):
     for month in range(2, 6):
         product(tmp_path, f"2020{month:02}01", landscape(WET, month))
     (tmp_path / "lake.toml").write_text(
-        f'scenes = ["scenes"]\nmodel = "{model}"\nreport = false\ncog = {cog}\n[series]\n[change]\n'
-        '[waterline]\n[mosaic]\nevery = "month"\n[read]\nmask_flags = "cloud"\n'
+        f'scenes = ["scenes"]\nmodel = "{model.as_posix()}"\nreport = false\ncog = {cog}\n[series]\n'
+        '[change]\n[waterline]\n[mosaic]\nevery = "month"\n[read]\nmask_flags = "cloud"\n'
     )
     assert cli("run", tmp_path / "lake.toml").err.count("Snow or ice is flagged") == 1
     folder = tmp_path / "lake_maps"
@@ -75,10 +75,12 @@ def test_a_long_run_says_each_cause_once_and_later_commands_repeat_it(tmp_path, 
         write_raster(
             tmp_path / "scenes" / f"lake_2020010{day}.tif", landscape(WET, day).astype("float32"), names=ROLES
         )
-    (tmp_path / "lake.toml").write_text(f'scenes = ["scenes/*.tif"]\nmodel = "{model}"\n')
+    (tmp_path / "lake.toml").write_text(f'scenes = ["scenes/*.tif"]\nmodel = "{model.as_posix()}"\n')
     stderr, folder = cli("run", tmp_path / "lake.toml").err, tmp_path / "lake_maps"
     assert stderr.count("has no quality band") == 2 and "goes for 4 more" in stderr
-    assert (folder / "report.html").read_text().partition("</summary>")[2].count("has no quality band") == 1
+    assert (folder / "report.html").read_text("utf-8").partition("</summary>")[2].count(
+        "has no quality band"
+    ) == 1
     assert all(scene["warnings"] for scene in json.loads((folder / "manifest.json").read_text())["scenes"])
     maps = sorted(folder.glob("lake_*_R.tif"))
     for seen, *command in (
@@ -111,12 +113,12 @@ def test_a_runs_tables_can_be_joined_by_date(tmp_path, model, cli):
     text.write_text(
         text.read_text().replace("SUN_ELEVATION", 'SCENE_CENTER_TIME = "23:50:00.0Z"\n    SUN_ELEVATION')
     )
-    config = f'scenes = ["scenes"]\nmodel = "{model}"\n[series]\n[areas]\nmaps = ["scenes"]\n'
+    config = f'scenes = ["scenes"]\nmodel = "{model.as_posix()}"\n[series]\n[areas]\nmaps = ["scenes"]\n'
     (tmp_path / "lake.toml").write_text(config)
     cli("run", tmp_path / "lake.toml")
     folder = tmp_path / "lake_maps"
     for name in ("areas.csv", "zone_areas.csv", "series.csv"):
         assert set(pandas.read_csv(folder / name).date) == {"2022-06-05"}
     assert pandas.read_csv(folder / "areas.csv").iloc[:, -1].to_dict() == {0: "2022-06-04", 1: "2022-06-04"}
-    page = (folder / "report.html").read_text()
+    page = (folder / "report.html").read_text("utf-8")
     assert ">2022-06-05<" in page and ">2022-06-04<" not in page

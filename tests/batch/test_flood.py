@@ -18,7 +18,7 @@ def test_a_config_gives_flooded_hectares_by_district(checkout, cli):
     np.testing.assert_allclose(layer.flood_ha[:3], true[:3], rtol=0.03, atol=1)
     assert layer.flood_ha[3] < true[3] and layer.clear_share[3] < 0.9
     assert table["map"].unique().tolist() == ["flood", "mosaic"]
-    assert "<h1>Flood on 2023-09-20</h1>" in (out / "report.html").read_text()
+    assert "<h1>Flood on 2023-09-20</h1>" in (out / "report.html").read_text("utf-8")
     assert json.loads((out / "manifest.json").read_text())["over_time"][0]["after"] == "2023-09-20"
     assert cli("run", config).out.count("up to date") == 8
 

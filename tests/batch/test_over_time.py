@@ -41,7 +41,7 @@ def test_clear_shares_are_given_and_unlike_dates_are_pointed_out(config, tmp_pat
         "1.0",
         "1.0",
     ]
-    page = (tmp_path / "out" / "report.html").read_text()
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "mapped: 50.0% clear" in ran.out
     assert "<td>50.0%</td>" in page
     for text in (ran.err, page):
@@ -85,7 +85,7 @@ def test_a_config_makes_months_a_series_a_change_and_waterlines(config, tmp_path
     assert (change["before"], change["after"], change["classes"][1]["pixels"]) == ("2020-06", "2021-01", 0)
     assert change["classes"][2]["pixels"] > 100
     assert geopandas.read_file(out / "waterline.gpkg")["date"].nunique() == 5
-    assert 'id="series"' in (out / "report.html").read_text()
+    assert 'id="series"' in (out / "report.html").read_text("utf-8")
     assert list(landclass.series(out / "mosaic_*_R.tif").date) == ["2020-06-01", "2020-07-01", "2021-01-01"]
 
     before = {path.name: path.stat().st_mtime_ns for path in out.glob("[!.]*")}

@@ -183,7 +183,7 @@ def test_a_run_replaces_only_its_own_files(region, cli):
     region.out.mkdir()
     (region.out / "areas.csv").write_text("mine")
     assert "Add --overwrite" in cli("run", region.config, status=2).err
-    assert (region.out / "areas.csv").read_text() == "mine"
+    assert (region.out / "areas.csv").read_text("utf-8") == "mine"
     cli("run", region.config, "--overwrite")
 
 

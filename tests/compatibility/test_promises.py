@@ -114,7 +114,7 @@ def test_a_stored_flood_keeps_its_areas_and_says_how_it_was_made(release, tmp_pa
     pandas.testing.assert_frame_equal(found[list(table)], table)
     again = landclass.areas(stored, zones=release / "zones.geojson")
     np.testing.assert_allclose(again["area_ha"], table["area_ha"][: len(again)])
-    assert "Normal water is ground" in landclass.report(stored, tmp_path / "a.html").read_text()
+    assert "Normal water is ground" in landclass.report(stored, tmp_path / "a.html").read_text("utf-8")
 
 
 @having("guided.json")

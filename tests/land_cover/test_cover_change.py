@@ -63,7 +63,7 @@ def test_the_raster_the_table_and_the_figure(pair, tmp_path, cli):
     by_zone = landclass.areas(tmp_path / "change_class.tif", zones=north).set_index("class")
     assert by_zone.loc["forest to soil", ["area_ha", "doubtful_ha"]].tolist() == [1.8, 1.8]
     landclass.report(tmp_path / "change_class.tif", tmp_path / "report.html", zones=north)
-    page = (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text("utf-8")
     assert "42% is doubtful. The largest change is forest to soil, of 9.00 ha" in page
     assert "forest to soil, doubtful" in page and "compared pixel by pixel" in page
 

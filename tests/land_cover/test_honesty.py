@@ -55,7 +55,7 @@ def test_the_methods_give_the_held_out_accuracy_and_not_that_on_the_training_lab
     mapped = landclass.classify(scene, cover_model)
     with pytest.warns(LandclassWarning, match="optimistic"):
         landclass.report(mapped, tmp_path / "report.html", model=cover_model, reference=lake_labels())
-    paragraph = (tmp_path / "report.html").read_text().partition('id="methods"')[2]
+    paragraph = (tmp_path / "report.html").read_text("utf-8").partition('id="methods"')[2]
     held_out = landclass.Model.load(cover_model).info()["training"]["held_out"]["accuracy"]
     assert f"agreed with {held_out:.1%} of the labels that were held out" in paragraph
     assert "overall accuracy" not in paragraph and "not assessed against an independent" in paragraph

@@ -82,7 +82,7 @@ def test_many_classes_are_tidied_without_probabilities_and_the_methods_say_how(
     assert (
         "A pixel has the likeliest of 3 classes. The classes were smoothed by a majority filter of 3 by 3 "
         "pixels. Patches under 0.9 ha were then merged"
-    ) in (tmp_path / "report.html").read_text()
+    ) in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("probabilities", ["true", "false"])
@@ -95,7 +95,7 @@ def test_a_run_smooths_its_scenes_and_its_mosaic_once(noisy_scene, cover_model, 
     expected = by_scipy(landclass.classify(noisy_scene, cover_model)["class"].values, 1)
     for name in (L8, "mosaic"):
         np.testing.assert_array_equal(read(tmp_path / f"{name}_class.tif"), expected)
-    assert (tmp_path / "report.html").read_text().count("majority filter of 3 by 3") == 1
+    assert (tmp_path / "report.html").read_text("utf-8").count("majority filter of 3 by 3") == 1
 
 
 def test_a_mosaic_is_smoothed(noisy_scene, cover_model, tmp_path):

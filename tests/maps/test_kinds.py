@@ -43,7 +43,7 @@ def test_a_new_kind_is_written_reopened_and_read_lazily(tmp_path, model, new_kin
         assert (file.dtypes, file.nodata, file.scales) == (("uint16",), 65535, (0.5,))
         stored = file.read()
     np.testing.assert_array_equal(stored[0], np.nan_to_num(2 * EXPECTED, nan=65535))
-    assert 'label="high"' in path.with_suffix(".qml").read_text()
+    assert 'label="high"' in path.with_suffix(".qml").read_text("utf-8")
     for result in (written, lazy):
         assert result.position.chunks and result.position.long_name == "Place in the scene"
         np.testing.assert_array_equal(result.position, EXPECTED)
@@ -51,4 +51,4 @@ def test_a_new_kind_is_written_reopened_and_read_lazily(tmp_path, model, new_kin
     for source in (beside_r, map_from(lazy, "position")):
         np.testing.assert_array_equal(source.read(source.grid.window), stored)
     assert landclass.info(path)["kind"] == "position"
-    assert "Place in the scene" in landclass.report(path, tmp_path / "a.svg").read_text()
+    assert "Place in the scene" in landclass.report(path, tmp_path / "a.svg").read_text("utf-8")

@@ -76,7 +76,7 @@ def test_chosen_colours_pass_on_to_later_maps(tmp_path, scene, model, cli):
     cli("mosaic", tmp_path / f"{L8}_R.tif", "--colours", "other=white", "-o", tmp_path)
     assert colour_table(tmp_path / "cut.tif")[:2] == [(16, 32, 48), (0, 128, 128)]
     assert colour_table(tmp_path / "mosaic_class.tif")[:2] == [(255, 255, 255), (0, 128, 128)]
-    assert 'color="#008080"' in (tmp_path / "cut.qml").read_text()
+    assert 'color="#008080"' in (tmp_path / "cut.qml").read_text("utf-8")
 
 
 def test_a_config_changes_colours_on_the_next_run(tmp_path, scene, model, cli):

@@ -126,7 +126,7 @@ def test_the_doubtful_area_goes_with_the_flood_to_each_zone(tmp_path, doubtful_f
     np.testing.assert_allclose((table.area_ha + table.doubtful_ha)[2::4], every_difference.area_ha[2::4])
     assert "doubtful ha" in cli("areas", source, "--zones", zones, "-o", tmp_path / "a.gpkg").out
     np.testing.assert_allclose(geopandas.read_file(tmp_path / "a.gpkg").flood_doubtful_ha, [0.9, 1.8])
-    page = landclass.report(source, tmp_path / "a.html", zones=zones).read_text()
+    page = landclass.report(source, tmp_path / "a.html", zones=zones).read_text("utf-8")
     assert "A further 2.70 ha may be flood" in page
     assert re.search(r"flood, doubtful.*west\D*3\.6\D*0\.9\D.*east\D*0\.0\D*1\.8\D", page, re.DOTALL)
 
@@ -134,7 +134,7 @@ def test_the_doubtful_area_goes_with_the_flood_to_each_zone(tmp_path, doubtful_f
 def test_a_change_has_doubtful_gains_and_losses_and_an_ordinary_map_has_none(tmp_path, doubtful_flood):
     change = landclass.change(*doubtful_flood[::-1])
     np.testing.assert_allclose(landclass.areas(change).doubtful_ha, [0, 2.7, 1.8])
-    page = landclass.report(change, tmp_path / "a.html").read_text()
+    page = landclass.report(change, tmp_path / "a.html").read_text("utf-8")
     assert "2.70 ha may have become water and 1.80 ha may have become dry" in page
     assert landclass.areas(doubtful_flood[0]).doubtful_ha.isna().all()
 

@@ -71,7 +71,7 @@ def test_from_a_scratch_layer_to_an_assessed_map(qgis, tmp_path, scene, labels):
     assert [layer["legend"]["water"] for layer in cut["loaded"].values()] == ["#1f69c4"]
     expected = landclass.assess(moved, labels, positive="water")
     assert assessed["outputs"]["ACCURACY"] == expected["accuracy"]
-    assert "<td>Overall accuracy</td>" in (folder / "a.html").read_text()
+    assert "<td>Overall accuracy</td>" in (folder / "a.html").read_text("utf-8")
     assert any(line.startswith("water: ") and "km2" in line for line in mapped["results"])
 
 

@@ -106,7 +106,7 @@ def test_maps_that_lie_elsewhere_can_be_named(stack, cli):
     write_map(stack / "mosaic_R.tif", np.ones((120, 200)), date=DAYS[0])
     (stack / "damaged_R.tif").write_text("no raster")
     page = report_of(stack, "mosaic_R.tif")
-    assert pictures_in(page) is None and '--stack "maps/*_R.tif"' in page.read_text()
+    assert pictures_in(page) is None and '--stack "maps/*_R.tif"' in page.read_text("utf-8")
     assert len(pictures_in(report_of(stack, "mosaic_R.tif", stack=stack / "maps/*_R.tif"))["images"]) == 16
     other = write_map(stack / "other/a_R.tif", np.ones((120, 200)), date="1999-01-01")
     words = "report", stack / "mosaic_R.tif", "--stack", other, "--overwrite", "-o", page
@@ -148,7 +148,9 @@ def test_a_run_shows_the_cloud_that_was_masked_and_remakes_its_report_only_when_
         name = f"LC08_L2SP_199024_20200{month}01_20200820_02_T1"
         write_product(tmp_path / "scenes" / name, values, name, quality)
     config, path = tmp_path / "run.toml", tmp_path / "out/report.html"
-    config.write_text(f'scenes = ["scenes"]\noutput = "out"\nmodel = "{model}"\n[series]\nzones = "z.gpkg"\n')
+    config.write_text(
+        f'scenes = ["scenes"]\noutput = "out"\nmodel = "{model.as_posix()}"\n[series]\nzones = "z.gpkg"\n'
+    )
     features(("lake", box(0, 60, 0, 80))).to_file(tmp_path / "z.gpkg")
     cli("run", config)
     cloudy = pictures_in(path)["images"]["0 1"]

@@ -94,7 +94,7 @@ def test_every_kind_of_map_has_a_figure_and_comparisons_a_page(tmp_path, cli):
         for suffix in ("svg", "html"):
             cli("report", tmp_path / f"{name}_class.tif", "-o", tmp_path / f"{name}.{suffix}")
         assert title in texts(tmp_path / f"{name}.svg")
-        assert "0.720 ha" in (tmp_path / f"{name}.html").read_text()
+        assert "0.720 ha" in (tmp_path / f"{name}.html").read_text("utf-8")
     assert (
         "no R raster"
         in cli("report", tmp_path / "flood_class.tif", "--panels=R", "-o", tmp_path / "a.png", status=2).err
@@ -142,7 +142,7 @@ def test_a_wide_mosaic_in_memory_and_a_file_without_lines_have_pages(tmp_path):
     ]
     assert not len(landclass.waterline(maps, tmp_path / "none.gpkg"))
     page = landclass.report(landclass.mosaic(maps), tmp_path / "a.html", lines=tmp_path / "none.gpkg")
-    assert "How often water" in page.read_text()
+    assert "How often water" in page.read_text("utf-8")
     (tmp_path / "bad.gpkg").write_text("no layer")
     with pytest.raises(landclass.InputError, match="Cannot read"):
         landclass.report(maps[0], tmp_path / "b.png", lines=tmp_path / "bad.gpkg")

@@ -53,7 +53,7 @@ def test_class_names_stay_text(tmp_path, scene, cli, page):
     assert page.locator("b").count() == 0
     assert sorted(page.locator(".key").all_inner_texts()[:3]) == sorted(names.values())
     assert page.eval_on_selector("#overlay", PAINTED) == 60 * 80
-    assert ",'=1+1," in (tmp_path / "areas.csv").read_text()
+    assert ",'=1+1," in (tmp_path / "areas.csv").read_text("utf-8")
     assert sorted(cli("info", tmp_path / f"{L8}_class.tif", "--json").json["classes"]) == sorted(
         names.values()
     )
@@ -71,7 +71,7 @@ def test_the_methods_say_what_was_done_and_no_more(tmp_path, samples, coast_mode
         cli("classify", samples / "coast", *options, "-o", tmp_path, "--overwrite")
         cli("report", next(tmp_path.glob("*_class.tif")), *more, "-o", tmp_path / "a.html", "--overwrite")
         return html.unescape(
-            (tmp_path / "a.html").read_text().partition('id="methods"')[2].partition("<script")[0]
+            (tmp_path / "a.html").read_text("utf-8").partition('id="methods"')[2].partition("<script")[0]
         )
 
     plain = methods()
