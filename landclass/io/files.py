@@ -97,6 +97,14 @@ def check_suffix(path: Path, what: str, *suffixes: str) -> None:
         raise InputError(f"{what}. End {path.name} with {' or '.join(suffixes)}.")
 
 
+def path_from(folder: PathLike, path: PathLike) -> str:
+    """Returns the way from a folder to a path. To another drive of Windows, that is the absolute path."""
+    try:
+        return os.path.relpath(path, folder)
+    except ValueError:
+        return os.path.abspath(path)
+
+
 def write_text(path: Path, text: str) -> None:
     with atomic_write(path) as (draft,):
         draft.write_text(text, encoding="utf-8", newline="\n")

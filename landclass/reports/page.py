@@ -14,7 +14,7 @@ import numpy as np
 from landclass.accuracy.results import Assessment
 from landclass.errors import InputError
 from landclass.geo.grid import Grid
-from landclass.io.files import write_text
+from landclass.io.files import path_from, write_text
 from landclass.maps.codes import NODATA, STEPS
 from landclass.maps.cropped import ground_km2
 from landclass.maps.doubtful import doubtful_km2
@@ -106,7 +106,7 @@ def _bars(overview: Overview) -> list[float]:
 def _command(overview: Overview, output: Path) -> dict[str, str]:
     """Returns the recalibrate command before and after its threshold, for a shell in the report's folder."""
     source = (
-        os.path.relpath(overview.r_path, output.parent)
+        path_from(output.parent, overview.r_path)
         if os.path.exists(overview.r_path)
         else without_secrets(overview.r_path)
     )

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import PurePath
 
 from landclass.errors import LandclassError
+from landclass.io.files import path_from
 from landclass.scenes.containers.folders import is_raster
 from landclass.scenes.grouping import MASK_WORDS, SceneEntry
 from landclass.scenes.inventory import FilePart
@@ -51,7 +52,7 @@ def _looks_like_mask(source: Source, scene: SceneEntry, named_as_mask: bool) -> 
 
 def _template_of(mask: str, scene: SceneEntry) -> str:
     """Returns the template that gives this mask for this scene."""
-    folder, name = os.path.split(os.path.relpath(mask, os.path.dirname(scene.origin)))
+    folder, name = os.path.split(path_from(os.path.dirname(scene.origin), mask))
     return PurePath(folder, name.replace(scene.name, STEM, 1)).as_posix()
 
 

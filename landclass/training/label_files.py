@@ -82,7 +82,9 @@ def _short_names(sources: Sequence[Any]) -> list[str]:
         elif distinct:
             names.append(os.path.basename(source))
         else:
-            names.append(os.path.relpath(source, os.path.commonpath(paths)))
+            # Paths on different drives of Windows have no folder in common.
+            has_root = len({os.path.splitdrive(path)[0].lower() for path in paths}) == 1
+            names.append(os.path.relpath(source, os.path.commonpath(paths)) if has_root else source)
     return names
 
 
