@@ -109,8 +109,10 @@ class Judge:
         )
         levels = self._first_levels(changes)
         usual_misfit, has_dates = self._usual_misfit(levels)
+        # A few stray wet pixels make no waterline.
         has_waterline = changes[:, WATERLINE] > 0
-        # By (basin, date): a basin that enough dates know shows no water at all.
+        has_waterline &= changes[:, NEWLY_BARED] <= self.parameters.sure * changes[:, LASTING]
+        # By (basin, date): a basin that enough dates know shows next to no water.
         self.has_vanished = has_dates[:, None] & ~has_waterline
         is_ordered = (self.kinds == CORED) & has_dates & (usual_misfit <= 2 * self.parameters.most_misfit)
         has_level = is_ordered[:, None] & has_waterline

@@ -97,11 +97,14 @@ def test_no_level_of_any_basin_is_doubted(tmp_path_factory, seed):
     np.testing.assert_allclose(landclass.series(folder / "*_R.tif").estimated_km2, areas(shares), rtol=0.005)
 
 
-def test_a_lake_that_vanishes_for_a_day_is_kept_but_doubted_unless_cloud_is_on_it(write_dates):
+@pytest.mark.parametrize("stray_pixels", [0, 3])
+def test_a_lake_that_vanishes_for_a_day_is_kept_but_doubted_unless_cloud_is_on_it(write_dates, stray_pixels):
     shares = lakes(STEADY)
     shares[5][:] = 0
+    shares[5][40, 45 : 45 + stray_pixels] = 1
     row = landclass.series(write_dates(shares)).iloc[5]
-    assert row.estimated_km2 == 0 and row.high_km2 > 0.95 * areas(shares)[0] and "widened" in row.note
+    assert row.estimated_km2 == pytest.approx(stray_pixels * KM2)
+    assert row.high_km2 > 0.95 * areas(shares)[0] and "widened" in row.note
     shares[5][30:45, 10:35] = np.nan
     row = landclass.series(write_dates(shares, "cloudy")).iloc[5]
     assert np.isnan(row.estimated_km2) and "No estimate" in row.note
