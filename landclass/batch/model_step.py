@@ -21,8 +21,6 @@ from landclass.geo.geometry import to_pixels
 from landclass.geo.grid import Grid
 from landclass.geo.warping import windows_under
 from landclass.model.trained import Model
-from landclass.operations.label_rasters import open_label_rasters
-from landclass.operations.train import train as train_model
 from landclass.options import Effect
 from landclass.scenes.grouping import SceneEntry
 from landclass.scenes.locate import load_scene
@@ -52,6 +50,8 @@ def _listed_scenes(entries: Sequence[SceneEntry], options: SceneOptions) -> list
 
 def _test_of_overlap(train: Train) -> Callable[[Grid], bool]:
     """Reads the labels, and returns a function that says whether any lies on a grid."""
+    from landclass.operations.label_rasters import open_label_rasters
+
     if raster := open_label_rasters(train.labels, train.options):
         return lambda grid: any(windows_under(label_grid, grid) for label_grid in raster.grids)
     frame = read_label_files(train.labels, train.options, numeric=train.options.continuous).frame
@@ -109,6 +109,8 @@ def _trained(
             if train.scenes
             else _under_labels(train, entries, options, selection)
         )
+        from landclass.operations.train import train as train_model
+
         model = train_model(scenes, train.labels, train.options, options, path, True, audit)
     record = ledger.finish("model", paths, key, StepResult(warnings=tuple(warnings)))
     return model, Outcome(MODEL, origin, TRAIN, result=record.result)

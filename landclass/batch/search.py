@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-import geopandas
+import numpy as np
+import pyproj
 import shapely
 
 from landclass import limits
@@ -32,7 +33,10 @@ MOST_LATITUDE = 85
 def area_in_degrees(aoi: Any) -> shapely.Geometry | None:
     """Returns the area in longitude and latitude. None without one, or for a box in the scenes' own CRS."""
     area, crs = (None, None) if aoi is None else read_area(aoi, None)
-    return geopandas.GeoSeries([area], crs=crs).to_crs(LON_LAT).iloc[0] if crs else None
+    if not crs:
+        return None
+    transformer = pyproj.Transformer.from_crs(crs, LON_LAT, always_xy=True)
+    return shapely.transform(area, lambda xy: np.column_stack(transformer.transform(*xy.T)))
 
 
 def _outline(area: shapely.Geometry) -> dict[str, Any]:

@@ -9,14 +9,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
 
 from landclass.compute.jit import kernel
 from landclass.compute.parallel import Runner
 from landclass.geo.grid import Window
 from landclass.timeseries.histories import Histories, WindowCube
 from landclass.timeseries.pixel_batch import STEPS_AROUND
-from landclass.zonal.zones import CORE_FREQUENCY
+from landclass.zonal.options import CORE_FREQUENCY
 
 # A basin of more pixels than this square holds, such as a coast or a great river, is judged in such squares.
 PIECE = (512, 512)
@@ -30,6 +29,8 @@ NOT_KEPT, DAMP = -1, 0
 
 def label_window(histories: Histories, number: int, cube: WindowCube) -> tuple[int, int]:
     """Labels a window's patches of core from 1, and then its other wet patches. Returns how many of each."""
+    from scipy import ndimage
+
     places, shape = histories.load(number, "places"), histories.windows[number].shape
     wet_dates, seen_dates = cube.wet_dates[cube.is_kept], cube.seen_dates[cube.is_kept]
     is_core = (wet_dates > 1) & (wet_dates >= CORE_FREQUENCY * seen_dates)
@@ -167,6 +168,8 @@ def find_basins(
     histories: Histories, label_counts: list[tuple[int, int]], reach: int, runner: Runner
 ) -> Basins:
     """Joins the labels of all windows. `label_counts` are from `label_window`, and `reach` is in pixels."""
+    from scipy import sparse
+
     counts = np.array(label_counts).reshape(-1, 2)
     first_labels = counts.sum(axis=1).cumsum() - counts.sum(axis=1)
     is_core = np.concatenate([[False], np.tile([True, False], len(counts)).repeat(counts.ravel())])

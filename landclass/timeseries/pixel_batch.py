@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from landclass.compute.jit import kernel
 
@@ -86,6 +85,8 @@ class PixelBatch:
 
         A patch is at least three pixels wide. What is thinner may be a mixed shore, or a shifted date.
         """
+        from scipy import sparse
+
         readings = np.flatnonzero(marked)
         around = self.around(readings)
         middles = readings[((around >= 0) & marked.ravel()[around]).all(axis=1)]

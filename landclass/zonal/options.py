@@ -7,6 +7,9 @@ from landclass.errors import InputError
 from landclass.maps.options import check_threshold
 from landclass.options import option
 
+# A water body has a core that is wet on at least this share of the dates.
+CORE_FREQUENCY = 0.1
+
 
 @dataclass(frozen=True, kw_only=True)
 class AreaOptions:

@@ -23,12 +23,11 @@ from landclass.text import clean_label, normalise_label
 
 if TYPE_CHECKING:
     from landclass.geo.cover import Outlines
+from landclass.zonal.options import CORE_FREQUENCY
 
 # The column that names the zones, and the name of the one zone that there is if none is given.
 ZONE, WHOLE_EXTENT = "zone", "all"
-# A water body has a core that is wet on at least this share of the dates.
-CORE_FREQUENCY = 0.1
-# It reaches as far as the ground that is wet on this share.
+# A water body reaches from its core as far as the ground that is wet on this share.
 FRINGE_FREQUENCY = 0.01
 # This many pixels are added all round it, since those at the edge of the water are partly wet.
 SHORE_PIXELS = 2

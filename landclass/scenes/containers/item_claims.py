@@ -7,7 +7,6 @@ from datetime import date, datetime, time
 from typing import Any
 
 from landclass.errors import warn
-from landclass.geo.geometry import parse_footprint
 from landclass.scenes.naming import Identifier
 from landclass.terrain.sun import error_of_position
 
@@ -30,6 +29,8 @@ def _stated_sun(properties: dict[str, Any]) -> tuple[float, float] | None:
 
 def _centre(item: dict[str, Any]) -> tuple[float, float] | None:
     """Returns the longitude and latitude of the middle of an item."""
+    from landclass.geo.geometry import parse_footprint
+
     with suppress(AttributeError, TypeError, ValueError):
         box = item.get("bbox") or parse_footprint(item.get("geometry")).bounds  # type: ignore[union-attr]
         west, south, east, north = map(float, box if len(box) == 4 else (*box[:2], *box[3:5]))
