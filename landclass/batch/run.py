@@ -4,7 +4,7 @@ import gc
 import os
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -57,8 +57,21 @@ from landclass.scenes.grouping import SceneEntry
 SCENES_BETWEEN_COLLECTIONS = 32
 # The report lists this many warnings, and points to the manifest for the rest.
 MOST_NOTES = 30
-# About how many requests a scene has in flight while it waits for the network.
-REQUESTS_PER_SCENE = 4
+# About how many requests a remote scene has in flight, on average from its start to its end.
+REQUESTS_PER_SCENE = 2
+
+
+@contextmanager
+def _old_objects_spared() -> Iterator[None]:
+    """Keeps the collector from searching the libraries' objects, which would stop every thread each time."""
+    is_in_callers_hands = gc.get_freeze_count() > 0
+    if not is_in_callers_hands:
+        gc.freeze()
+    try:
+        yield
+    finally:
+        if not is_in_callers_hands:
+            gc.unfreeze()
 
 
 def _network_key(config: Config) -> str:
@@ -261,7 +274,8 @@ class Run:
             fetching = network_thread_count() // REQUESTS_PER_SCENE if any_remote else 0
             side_by_side = partial(silently, replace(step, queue=SceneQueue()))
             runner = Runner(self.writing.threads, waiting_tasks=fetching)
-            runner.each("Mapping scenes", side_by_side, entries, take)
+            with _old_objects_spared():
+                runner.each("Mapping scenes", side_by_side, entries, take)
         for message in self._warnings.repeated:
             warn(message)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -13,6 +14,7 @@ from isal import isal_zlib
 from landclass.geo.grid import Window
 from landclass.io.range_requests import attempt_all
 from landclass.io.tiff_reader import Blocks, DamagedBlockError, layout_of
+from landclass.io.tiff_writer import GEOREFERENCING_TAGS
 from landclass.remote import vsi
 from landclass.remote.spool import Spool, current
 
@@ -37,8 +39,12 @@ def _can_join(run: Run, offset: int, size: int) -> bool:
     return 0 <= offset - _end_of(run) <= MAX_GAP_BYTES and offset + size - start <= MAX_REQUEST_BYTES
 
 
+@dataclass(frozen=True, eq=False)
 class SpooledBlocks(Blocks):
     """The blocks of a remote GeoTIFF, whose bytes are read from the spool."""
+
+    # Its size and the values of its GeoTIFF tags, if it has any. Files that share these share a grid.
+    georeferencing: str = ""
 
     def missing(self, windows: Iterable[Window]) -> list[Run]:
         """Returns the requests for those blocks under the windows that the spool lacks."""
@@ -82,12 +88,14 @@ def _read_header(address: str, file: vsi.File) -> SpooledBlocks | None:
     """Returns where a remote file's blocks lie, or None if the file is left to GDAL."""
     try:
         with tifffile.TiffFile(file, name="remote", size=file.size) as tiff:  # type: ignore[arg-type]
-            layout = layout_of(tiff)
+            layout, page = layout_of(tiff), tiff.pages.first
+            values = [np.asarray(page.tags.valueof(code)).tolist() for code in GEOREFERENCING_TAGS]
+            georeferencing = repr([page.shape, values]) if any(values) else ""
     except OSError:
         raise
     except Exception:  # it is no TIFF, or a damaged one, which GDAL will say better
         return None
-    return SpooledBlocks(address, *layout) if layout else None
+    return SpooledBlocks(address, *layout, georeferencing) if layout else None
 
 
 def prefetch_headers(addresses: Iterable[str], spool: Spool) -> None:

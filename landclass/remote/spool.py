@@ -18,6 +18,8 @@ class Spool:
     def __init__(self, closing: ExitStack) -> None:
         # For each address: where the file's blocks lie, or None if only GDAL can read it.
         self.indexes: dict[str, Any] = {}
+        # The grid of each `georeferencing` among those, once GDAL has read it.
+        self.grids: dict[str, Any] = {}
         # Whether pixels that GDAL has decoded are stored too. That helps only if they will be read again.
         self.stores_decoded = True
         # Whether `reserve` has been called.

@@ -80,13 +80,18 @@ class Layer:
 @retried
 def layers_of(source: Source) -> list[Layer]:
     """Returns a file's bands, less any alpha band, which serves as their mask."""
-    with source.open() as dataset:
+    # Working out the CRS is most of the cost of opening a file, and the bands of a remote scene share it.
+    active_spool = spool.current.get()
+    header = active_spool.indexes.get(source.path) if active_spool else None
+    grids = active_spool.grids if active_spool and header and header.georeferencing else {}
+    key = header.georeferencing if header else ""
+    with source.open(pixels_only=key in grids) as dataset:
         if not dataset.count:
             parts = ", ".join(dataset.subdatasets[:3]) or "none"
             raise InputError(
                 f"{source} has no bands of its own. Stack its parts ({parts}) with gdalbuildvrt -separate."
             )
-        grid = Grid.of(dataset)
+        grid = grids.setdefault(key, Grid.of(dataset))
         flags = dataset.mask_flag_enums
         # GDAL calls the fourth of four byte bands alpha by default. A true one is nearly all clear or opaque.
         marked = [

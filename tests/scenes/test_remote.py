@@ -3,6 +3,8 @@ import json
 import boto3
 import numpy as np
 import pytest
+import rasterio
+from affine import Affine
 from moto.server import ThreadedMotoServer
 
 from landclass import open_scene
@@ -19,6 +21,19 @@ def test_a_product_by_the_address_of_one_band_or_of_its_item(tmp_path, name):
     with serving(tmp_path) as server:
         for address in (next(tmp_path.glob("*B4.TIF")).name + "?token=x", "item.json"):
             np.testing.assert_array_equal(open_scene(f"{server.url}/{address}"), expected)
+
+
+def test_a_remote_band_on_another_grid_is_refused(tmp_path, model, cli):
+    write_product(tmp_path / "in", lake((300, 300)), tiled=True, compress="deflate")
+    with serving(tmp_path / "in") as server:
+        address = f"{server.url}/{next(tmp_path.glob('in/*B4.TIF')).name}"
+        cli("classify", address, "--model", model, "-o", tmp_path / "whole")
+    with rasterio.open(next(tmp_path.glob("in/*B6.TIF")), "r+") as file:
+        file.transform @= Affine.translation(5, 0)
+    with serving(tmp_path / "in") as server:
+        address = f"{server.url}/{next(tmp_path.glob('in/*B4.TIF')).name}"
+        ran = cli("classify", address, "--model", model, "-o", tmp_path / "out", status=2)
+    assert "different grids" in ran.err and "B6" in ran.err
 
 
 def test_a_failure_part_way_leaves_no_map_and_shows_no_secret(tmp_path, model, cli):
