@@ -44,9 +44,10 @@ class Effort(NamedTuple):
     plain: int
 
 
-# The second is for a model that will map only one small scene, as each of a lake's many dates does.
 FULL = Effort(6000, 12_000, 4000, CANDIDATE_POINTS, 150_000)
-QUICK = Effort(3000, 3000, 500, 64, 20_000)
+# Without labels less will do, since the tie corrects the model. The second is for a small scene, such as each
+# of a lake's many dates.
+TIED, QUICK = Effort(6000, 6000, 1000, 128, 50_000), Effort(3000, 3000, 500, 64, 20_000)
 
 
 class Shares(NamedTuple):

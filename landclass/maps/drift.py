@@ -9,6 +9,7 @@ import numpy as np
 from rasterio import warp
 
 from landclass.agf.clusters import nearest
+from landclass.compute.parallel import Runner
 from landclass.errors import listing, warn
 from landclass.geo.grid import LON_LAT, Window
 from landclass.maps.caveats import UNLIKE_TRAINING
@@ -41,11 +42,16 @@ def changed_share(scene: Scene, predictor: Predictor, landmarks: Landmarks) -> f
     columns, rows = np.floor(~scene.grid.transform @ (np.array(x), np.array(y))).astype(int)
     before = np.array(landmarks.codes)[is_near]
     now = np.zeros_like(before)
-    for square in scene.grid.window.split((PATCH, PATCH)):
-        if (inside := square.holds(rows, columns)).any():
-            window = Window.around(rows[inside], columns[inside])
-            classes = predictor(scene.read(window))["class"]
-            now[inside] = classes[rows[inside] - window.top, columns[inside] - window.left]
+
+    def classify_landmarks(inside: np.ndarray) -> None:
+        window = Window.around(rows[inside], columns[inside])
+        classes = predictor(scene.read(window))["class"]
+        now[inside] = classes[rows[inside] - window.top, columns[inside] - window.left]
+
+    squares = np.ravel_multi_index((rows // PATCH, columns // PATCH), scene.grid.shape, mode="clip")
+    is_on_grid = scene.grid.window.holds(rows, columns)
+    by_square = [is_on_grid & (squares == square) for square in np.unique(squares[is_on_grid])]
+    Runner().map("", classify_landmarks, by_square)
     seen = now > 0
     return float(np.mean(now[seen] != before[seen])) if seen.sum() >= FEWEST_LANDMARKS else None
 

@@ -74,13 +74,13 @@ def clip_reflectance(values: np.ndarray) -> np.ndarray:
 
 
 @unfused_inlined
-def clipped(value: float) -> float:
+def clipped(value: np.float32) -> np.float32:
     """Returns one reflectance, clipped."""
     return min(max(value, DARKEST), BRIGHTEST)
 
 
 @unfused_inlined
-def soft_root(value: float) -> float:
+def soft_root(value: np.float32) -> np.float32:
     """Returns about 3 sqrt(x) - 1, which spreads dark values out, but is linear where x passes through 0."""
     return THREE * value / np.sqrt(abs(value) + SOFTENING) - ONE
 

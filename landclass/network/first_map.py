@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from landclass.network import features
-from landclass.network.cloud_mask import CELLS_PER_BATCH, MAYBE_CLOUDY_LOGIT, pixel_logits
+from landclass.network.cloud_mask import MAYBE_CLOUDY_LOGIT, pixel_logits
 from landclass.network.features import CELL
-from landclass.network.layers import ALL_WET, ANY_WET, HIDDEN, MAYBE_CLOUDY, Network
+from landclass.network.layers import ALL_WET, ANY_WET, CELLS_PER_BLOCK, HIDDEN, MAYBE_CLOUDY, Network
 from landclass.network.water_features import Ground, water_features
 
 # A cell is dry if its ANY_WET logit is below the first, and wet if its ALL_WET logit is above the second.
@@ -23,7 +23,7 @@ DRY_CELL_LOGIT, WET_CELL_LOGIT = -5.0, 5.0
 RAW_KNOTS = {"full": (0.06, 0.5, 0.99), "four": (0.2, 0.57, 0.96), "three": (0.3, 0.6, 0.96)}
 CALIBRATED_KNOTS = (0, 0.5, 1)
 # This many pixels go through the water head at a time, which keeps its layers in the cache.
-PIXELS_PER_BATCH = 2048
+PIXELS_PER_BATCH = 4096
 
 
 class FirstMap(NamedTuple):
@@ -89,7 +89,7 @@ def draw_first_map(
     shares = np.zeros(clear.shape, np.float32)
     hidden = np.zeros(clear.shape, bool)
     _in_cells(shares)[all_wet] = 1
-    patches_per_batch = max(CELLS_PER_BATCH // any_clear[0].size, 1)
+    patches_per_batch = max(CELLS_PER_BLOCK**2 // any_clear[0].size, 1)
     for start in range(0, len(clear), patches_per_batch):
         batch = slice(start, start + patches_per_batch)
         patch, row, column = np.nonzero(maybe_wet[batch].repeat(CELL, 1).repeat(CELL, 2) & clear[batch])

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from landclass.compute.jit import kernel
 from landclass.compute.threads import one_blas_thread
 from landclass.network.features import CELL
 from landclass.network.first_map import wet_shares
@@ -31,6 +32,14 @@ ROUNDS = 2
 DAMPING = 0.02
 # Ground within this many reaches of the user's labels is left as the model has learnt it from them.
 LABELLED_REACHES = 2.0
+
+
+@kernel
+def _settle_sure(r: np.ndarray, skip: np.ndarray, doubtful: np.ndarray) -> None:
+    """Marks the clear pixels that are in doubt, and makes the R of all others -1 or 1."""
+    for i in range(len(r)):
+        doubtful[i] = (abs(r[i]) < np.float32(SURE_R)) & (skip[i] == 0)
+        r[i] = r[i] if doubtful[i] else math.copysign(np.float32(1), r[i])
 
 
 def tied_shares(
@@ -72,9 +81,9 @@ class WaterTie:
 
     @one_blas_thread()
     def apply(self, r: np.ndarray) -> np.ndarray:
-        """Returns the tile's tied R, given the model's (row, column) `r` of the whole blocks."""
-        doubtful = (np.abs(r) < SURE_R) & (self.blocks.skip == 0)
-        tied = np.where(doubtful, r, np.sign(r))
+        """Ties the model's (row, column) `r` of the whole blocks in place, and returns the tile's part."""
+        doubtful = np.empty(r.shape, bool)
+        _settle_sure(r.reshape(-1), self.blocks.skip.reshape(-1), doubtful.reshape(-1))
         if self.hidden is not None:
             doubtful &= ~self.hidden
         blocks = self.blocks
@@ -85,8 +94,8 @@ class WaterTie:
             in_block = doubtful[rows, columns]
             down, across = np.divmod(np.flatnonzero(in_block), in_block.shape[1])
             if len(down):
-                self._tie_block(ground, block, down + rows.start, across + columns.start, tied)
-        return tied[self.inside]
+                self._tie_block(ground, block, down + rows.start, across + columns.start, r)
+        return r[self.inside]
 
     def _tie_block(
         self, ground: Ground, block: int, rows: np.ndarray, columns: np.ndarray, r: np.ndarray

@@ -12,7 +12,7 @@ from landclass.agf import kernel
 from landclass.agf.filter import Filter
 from landclass.agf.fit import Fit, Settings
 from landclass.agf.scores import confusion, uncertainty_coefficient
-from landclass.agf.shares import FULL, QUICK, Shares, fit_shares
+from landclass.agf.shares import QUICK, TIED, Shares, fit_shares
 from landclass.agf.types import Borders, Metric
 from landclass.compute.parallel import Runner
 from landclass.errors import InputError, warn
@@ -205,7 +205,7 @@ def train_without_labels(scene: Scene, runner: Runner, correcting: CorrectionOpt
     labels = np.repeat([LAND, WATER], [len(drawn) for drawn in examples])
     mixture: Shares | None = None
     if len(examples[rarer]):
-        effort = QUICK if np.prod(scene.grid.shape) <= SMALL_SCENE_PIXELS else FULL
+        effort = QUICK if np.prod(scene.grid.shape) <= SMALL_SCENE_PIXELS else TIED
         pool = mixed_pixels(patches, first_map, rng, graded=True, most_plain=effort.plain)
         if corrections:
             pool = Shares.joined([pool, corrections.pool])

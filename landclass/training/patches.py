@@ -14,6 +14,7 @@ import numpy as np
 from landclass.compute.parallel import Runner
 from landclass.geo.grid import Window
 from landclass.geo.position_hash import hash_positions
+from landclass.scenes.quality import FILL
 from landclass.scenes.scene import Scene, Tile
 from landclass.terrain.codes import is_steep_or_shaded
 
@@ -114,14 +115,14 @@ def _patches_of_window(
     kinds, extras = find_kinds(tile)
     places = window.split((PATCH_SIDE, PATCH_SIDE))
     priorities = hash_positions(np.array(places)[:, 0], np.array(places)[:, 2], 0)
-    risk = _false_water_risk(tile)
+    counts = _cut_into_patches(tile.counts, PATCH_SIDE, 0)
+    reason = _cut_into_patches(tile.reason, PATCH_SIDE, FILL)
+    risk = _cut_into_patches(_false_water_risk(tile), PATCH_SIDE, 0)
 
     def patch(number: int) -> _Patch:
-        place = places[number]
-        inside = place.inside(window)
-        values = _cut_into_patches(tile.part(*inside).values(), PATCH_SIDE, np.nan)[:, 0]
-        patch_risk = _cut_into_patches(risk[inside].copy(), PATCH_SIDE, 0)[0]
-        return _Patch(int(priorities[number]), values, patch_risk, (place.top, place.left), extras(number))
+        values = Tile(counts[:, number], tile.scale, tile.offset, reason[number]).values()
+        corner = places[number].top, places[number].left
+        return _Patch(int(priorities[number]), values, risk[number].copy(), corner, extras(number))
 
     by_kind = {}
     for kind in np.unique(kinds[kinds >= 0]).tolist():

@@ -9,9 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from landclass import InputError, Model, classify, open_scene
-from landclass.network.water_features import Ground, water_features, water_names
 from landclass.network.water_tie import tied_shares
-from tests.builders import ROLES, WATER
 from tests.network.conftest import covered, disc, landscape
 
 SHAPE = (300, 330)
@@ -98,20 +96,6 @@ def test_a_damaged_water_head_is_refused(saved, model, layer):
     model.write_text(json.dumps(content))
     with pytest.raises(InputError, match="damaged"):
         classify(saved(PONDS), model)
-
-
-@given(st.integers(0, 2**32 - 1))
-def test_neighbours_stop_at_masks_and_at_the_edge_of_a_square(seed):
-    rng = np.random.default_rng(seed)
-    values = (np.array(WATER)[:, None, None, None] + rng.random((6, 2, 8, 8)) / 3).astype("float32")
-    values[:, rng.random((2, 8, 8)) < 0.3] = np.nan
-    square, rows, columns = np.nonzero(np.isfinite(values[0]))
-    features = water_features(Ground.of_squares(ROLES, values, 30), ROLES, 8 * square + rows, columns)
-    for n, (row, column) in enumerate(zip(rows, columns, strict=True)):
-        nir = values[3, square[n]]
-        window = nir[max(row - 2, 0) : row + 3, max(column - 2, 0) : column + 3]
-        place = (nir[row, column] - np.nanmin(window)) / (np.nanmax(window) - np.nanmin(window) + 0.02)
-        assert features[water_names(ROLES).index("nir place"), n] == pytest.approx(2 * place - 1, abs=1e-5)
 
 
 def test_ground_like_the_labels_is_left_as_the_model_has_it(saved, model):

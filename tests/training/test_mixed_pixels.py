@@ -10,6 +10,7 @@ from landclass import LandclassWarning, Model, classify, train
 from landclass.agf.filter import Filter
 from landclass.agf.shares import Shares, sampling_priorities, thinned
 from landclass.training import patches
+from landclass.training.mixed_pixels import mixed_pixels
 from tests.builders import FOREST, ROLES, SOIL, WATER, box, features, read, write_raster
 
 FINE = 8
@@ -167,6 +168,22 @@ def test_thinning_keeps_the_ground_and_its_share():
         shares,
         rng.exponential(size=50_000),
     )
-    kept = thinned(pool, sampling_priorities(pool, rng), 4000, rng)
-    assert len(kept.shares) == 4000
-    np.testing.assert_allclose(kept.votes.sum(axis=0), pool.votes.sum(axis=0), rtol=0.06)
+    draws = [thinned(pool, sampling_priorities(pool, rng), 4000, rng) for _ in range(25)]
+    assert {len(kept.shares) for kept in draws} == {4000}
+    # One draw's totals are out by about 5%.
+    np.testing.assert_allclose(Shares.joined(draws).votes.sum(axis=0) / 25, pool.votes.sum(axis=0), rtol=0.02)
+
+
+def test_thinned_blocks_are_true_blends_and_stand_for_all_the_ground():
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(8, 64, 64)), (0, 6, 6))
+    wet = (noise * 60 + 0.5).clip(0, 1).astype("float32")
+    wet[:, :3] = np.nan
+    values = np.array([wet, 2 - wet])
+    sample = patches.Patches(values, wet > 1, np.arange(1.0, 9), np.zeros((8, 2)), np.empty((8, 0)))
+    whole, few = (
+        mixed_pixels(sample, wet, np.random.default_rng(0), graded=True, most_plain=most)
+        for most in (10**6, 2000)
+    )
+    assert len(whole.shares) == 8 * (61 * 64 + 60 * 63 + 59 * 62) > 2 * len(few.shares)
+    np.testing.assert_allclose(few.values, np.column_stack([few.shares, 2 - few.shares]), atol=1e-5)
+    np.testing.assert_allclose(few.votes.sum(axis=0), whole.votes.sum(axis=0), rtol=0.03)
