@@ -120,14 +120,11 @@ class Encoder:
     def _compress_cached(self, pixels: np.ndarray) -> bytes:
         """Compresses a block, but one of a single value only once. Mosaics have many of those."""
         first = pixels[0, 0]
-        may_be_constant = (
-            pixels.shape == (BLOCK, BLOCK) and self.dtype != "float32" and first == pixels[-1, -1]
-        )
-        return (
-            self._constant_block(int(first))
-            if may_be_constant and (pixels == first).all()
-            else self.compress(pixels)
-        )
+        may_be_constant = pixels.shape == (BLOCK, BLOCK) and self.dtype != "float32"
+        # A few pixels settle it for most blocks.
+        if may_be_constant and (pixels[::17, ::17] == first).all() and (pixels == first).all():
+            return self._constant_block(int(first))
+        return self.compress(pixels)
 
     def pieces(self, window: Window, bands: np.ndarray) -> Iterator[Piece]:
         """Yields the pieces of a (band, row, column) tile, for the image and for each overview.

@@ -28,7 +28,7 @@ class Inset(NamedTuple):
 
 def count_uncertain(stored: np.ndarray, window: Window, classes: int) -> dict[Window, int]:
     """Returns the number of uncertain pixels in each inset-sized cell of a window of stored R."""
-    limit = UNCERTAIN_R * codes.STEPS / (1 if classes == 2 else 2)
+    limit = round(UNCERTAIN_R * codes.STEPS / (1 if classes == 2 else 2))
     uncertain = (stored < limit) & (stored > -limit)
     return {
         cell: int(np.count_nonzero(uncertain[cell.inside(window)])) for cell in window.split((SIDE, SIDE))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from landclass.compute.jit import kernel
-from landclass.geo.grid import Grid, Window
+from landclass.geo.grid import Grid, Window, varies_with_latitude
 from landclass.maps.codes import STEPS
 from landclass.maps.tally import tally_classes
 from landclass.maps.view import thinned_grid
@@ -13,12 +13,24 @@ from landclass.reports.insets import count_uncertain
 
 
 @kernel
-def _add_areas(stored: np.ndarray, row_areas: np.ndarray, area_by_r: np.ndarray) -> None:
-    """Adds each pixel's area at its stored R. The last place takes what is no R, such as NODATA."""
+def _add_by_r(stored: np.ndarray, row_weights: np.ndarray, totals: np.ndarray) -> None:
+    """Adds each pixel's weight at its stored R. The last place takes what is no R, such as NODATA."""
     for row in range(len(stored)):
-        area = row_areas[row]
+        weight = row_weights[row]
         for column in range(stored.shape[1]):
-            area_by_r[min(np.uint64(stored[row, column] + STEPS), np.uint64(2 * STEPS + 1))] += area
+            totals[min(np.uint64(stored[row, column] + STEPS), np.uint64(2 * STEPS + 1))] += weight
+
+
+def _area_by_r(stored: np.ndarray, grid: Grid) -> np.ndarray:
+    """Returns the km2 of a tile at each stored R."""
+    row_km2 = grid.row_areas() / 1e6
+    # Counting in whole numbers is several times as fast.
+    weights, km2 = (
+        (row_km2, 1) if varies_with_latitude(row_km2) else (np.ones(len(row_km2), np.int32), row_km2[0])
+    )
+    totals = np.zeros(2 * STEPS + 2, weights.dtype)
+    _add_by_r(np.require(stored, np.int16, ["C", "W"]), weights, totals)
+    return totals[:-1] * km2
 
 
 class TileTotals(NamedTuple):
@@ -37,14 +49,12 @@ def totals_of_tile(
 ) -> TileTotals:
     """Returns the totals of a window of the map on `grid`, from its stored R and its classes."""
     tile_grid, (_, stride) = grid.crop(window), thinned_grid(grid)
-    square_metres = np.zeros(2 * STEPS + 2)
-    _add_areas(np.require(stored, np.int16, ["C", "W"]), tile_grid.row_areas(), square_metres)
     lattice = window.lattice(stride)
     return TileTotals(
         window.thinned(stride),
         stored[lattice].copy(),
         classes[lattice].copy(),
-        square_metres[:-1] / 1e6,
+        _area_by_r(stored, tile_grid),
         tally_classes(classes, class_count, tile_grid, stored),
         count_uncertain(stored, window, class_count) if stride > 1 else {},
     )

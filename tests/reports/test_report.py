@@ -5,11 +5,15 @@ import re
 import shlex
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
+from rasterio.crs import CRS
 
 import landclass
 from landclass import train
-from tests.builders import L8, lake_labels, read
+from landclass.geo.grid import Grid
+from landclass.reports.overview import background_of
+from tests.builders import L8, TRANSFORM, UTM, lake_labels, read, write_raster
 from tests.conftest import ROOT
 from tests.reports.conftest import visit
 
@@ -104,3 +108,13 @@ def test_the_methods_say_what_was_done_and_no_more(tmp_path, samples, coast_mode
 def test_the_citation_names_this_release():
     text = (ROOT / "CITATION.cff").read_text()
     assert f"\nversion: {landclass.__version__}\n" in text and "family-names: Mills" in text
+
+
+def test_later_views_lie_on_top_and_covered_ones_are_not_read(tmp_path):
+    below, above = np.full((2, 3, 4, 6), [[[[50]]], [[[200]]]], "uint8")
+    above[:, :, 3:] = 0
+    views = [write_raster(tmp_path / f"{n}.tif", view, nodata=0) for n, view in enumerate([below, above])]
+    grid = Grid((4, 6), TRANSFORM, CRS.from_user_input(UTM))
+    assert background_of(views, grid)[0, :, 1].tolist() == [200] * 3 + [50] * 3
+    covered = background_of([tmp_path / "absent.tif", *views], grid, wanted=np.ones((4, 6), bool))
+    np.testing.assert_array_equal(covered, background_of(views, grid))
