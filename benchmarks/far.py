@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import sys
 import tempfile
 import time
@@ -17,7 +18,7 @@ import shapely
 from rasterio.warp import transform_bounds
 
 from benchmarks import scenes
-from benchmarks.measure import LANDCLASS, run, table
+from benchmarks.measure import LANDCLASS, Cost, gil_share, medians, run, show_gil_share, table
 from tests.servers import Handler, serving
 
 # The sides in pixels of the scene, and of the area round the lake.
@@ -86,10 +87,13 @@ def _commands(work: Path, url: str, counts: list[int]) -> Iterator[tuple[str, tu
             yield f"odc-stac, {count} dates", (sys.executable, "-c", BY_ODC_STAC, listed, box)
     (work / "item.json").write_text(json.dumps(items[0]))
     for name, scene in (("local", work / "cogs"), ("remote", work / "item.json")):
-        yield f"landclass, a whole scene, {name}", (*LANDCLASS, "classify", scene, "-o", work / name)
+        yield (
+            f"landclass, a whole scene, {name}",
+            (*LANDCLASS, "classify", scene, "-o", work / name, "--overwrite"),
+        )
 
 
-def far(crop: Path, dates: int = 48, many: int = 480, delay: float = 0.1) -> None:
+def far(crop: Path, dates: int = 48, many: int = 480, delay: float = 0.1, repeats: int = 3) -> None:
     """Remote scenes over a slow link, without labels. odc-stac is timed too if it is installed."""
     with tempfile.TemporaryDirectory() as folder:
         work = Path(folder)
@@ -109,20 +113,30 @@ def far(crop: Path, dates: int = 48, many: int = 480, delay: float = 0.1) -> Non
         run(*LANDCLASS, "classify", crop, "-o", work / "warm")
         with serving(work / "cogs", _OneScene) as server:
             requests = list[None]()
-            rows = []
             # The hook that tests use for faults here delays each request, and counts it.
             server.fault = lambda request: requests.append(time.sleep(delay))
-            for name, command in _commands(work, server.url, sorted({dates, many})):
+            commands = dict(_commands(work, server.url, sorted({dates, many})))
+            traffic = {}
+
+            def measure(name: str) -> Cost:
                 del requests[:], server.sent[:]
-                cost = run(*command, NO_PROXY="127.0.0.1")
-                sent = sum(size for _, size in server.sent) / 1e6
-                rows.append(
-                    [
-                        name,
-                        f"{cost.seconds:.1f}",
-                        f"{len(requests):,}",
-                        f"{sent:,.0f}",
-                        f"{cost.megabytes:.0f}",
-                    ]
-                )
-        table(("", "Seconds", "Requests", "MB fetched", "Peak MB"), rows)
+                cost = run(*commands[name], NO_PROXY="127.0.0.1")
+                traffic[name] = f"{len(requests):,}", f"{sum(size for _, size in server.sent) / 1e6:,.0f}"
+                for maps in work.glob("*_maps"):
+                    shutil.rmtree(maps)
+                return cost
+
+            # The long run is timed once.
+            once = {f"landclass, {many} dates"} - {f"landclass, {dates} dates"}
+            costs = medians(
+                [{name: measure(name) for name in commands if name not in once} for _ in range(repeats)]
+            )
+            costs |= {name: measure(name) for name in once}
+            rows = [
+                (name, f"{cost.seconds:.1f}", *traffic[name], f"{cost.megabytes:.0f}")
+                for name, cost in costs.items()
+            ]
+            table(("", "Seconds", "Requests", "MB fetched", "Peak MB"), rows)
+            show_gil_share(
+                f"{dates} dates", gil_share(*commands[f"landclass, {dates} dates"], NO_PROXY="127.0.0.1")
+            )

@@ -1,4 +1,4 @@
-"""Batch runs: ten full scenes with their mosaic, and hundreds of small ones."""
+"""Batch runs: ten dates of a full scene, ten full scenes side by side, and hundreds of small ones."""
 
 import resource
 import shutil
@@ -11,12 +11,13 @@ import rasterio
 from affine import Affine
 
 from benchmarks import peers, scenes, speed
-from benchmarks.measure import LANDCLASS, Cost, run, table
+from benchmarks.measure import LANDCLASS, Cost, gil_share, medians, run, show_gil_share, table
 
 # The run of small scenes may open only this many files at once, which shows that it does not hold them all.
 OPEN_FILES = 128
 # In pixels.
 SMALL_SIDE = 200
+FLOORS = "Ten floors"
 
 
 def _copy(scene: Path, folder: Path, number: int, transform: Affine) -> None:
@@ -31,34 +32,33 @@ def _copy(scene: Path, folder: Path, number: int, transform: Affine) -> None:
             file.transform = transform
 
 
-def _run(work: Path, folder: str, settings: str = "") -> Cost:
+def _command(work: Path, folder: str, settings: str = "") -> tuple[object, ...]:
+    """Writes the config of a folder of scenes, and returns the command that runs it."""
     config = work / f"{folder}.toml"
     config.write_text(f'scenes = "{folder}/*"\nmodel = "two.json"\n{settings}')
-    return run(*LANDCLASS, "run", config)
+    return *LANDCLASS, "run", config
 
 
-def _full(work: Path, side: int) -> Iterator[tuple[str, Cost]]:
-    """Yields the costs of ten overlapping full scenes: read and written only, classified singly, and run."""
+def _write_full_scenes(work: Path, side: int) -> None:
+    """Writes ten dates of one place, and ten scenes of one date that overlap by a quarter."""
     for number in range(10):
-        _copy(
-            work / "scene",
-            work / "full",
-            number,
-            scenes.transform_at(number // 5 * side * 3 // 4, number % 5 * side * 3 // 4),
-        )
-    run(*speed.classify(work))
-    floors = [run(*peers.BASELINE, work / "full" / str(number), work / "floor") for number in range(10)]
-    yield "Ten floors", Cost(sum(cost.seconds for cost in floors), max(cost.megabytes for cost in floors), "")
-    singles = [run(*speed.classify(work, f"full/{number}")) for number in range(10)]
-    yield (
-        "Ten single `classify` commands",
-        Cost(sum(cost.seconds for cost in singles), max(cost.megabytes for cost in singles), ""),
-    )
-    yield "`run`, ten full scenes, no mosaic", _run(work, "full", "[mosaic]\nenabled = false")
-    shutil.rmtree(work / "full_maps")
-    yield "`run`, with the mosaic and report", _run(work, "full")
-    yield "Again, nothing changed", _run(work, "full")
-    yield "Again, a new threshold", _run(work, "full", "threshold = -0.8")
+        place = scenes.transform_at(number // 5 * side * 3 // 4, number % 5 * side * 3 // 4)
+        _copy(work / "scene", work / "scenes", number, place)
+        (work / "dates" / str(number)).mkdir(parents=True)
+        for source in (work / "scene").iterdir():
+            name = source.name.replace("20200802", f"202008{10 + number}", 1)
+            (work / "dates" / str(number) / name).hardlink_to(source)
+
+
+def _full(work: Path) -> Iterator[tuple[str, Cost]]:
+    """Yields the costs of the full scenes: read and written only, run, and run again."""
+    floors = [run(*peers.BASELINE, work / "scenes" / str(number), work / "floor") for number in range(10)]
+    yield FLOORS, Cost(sum(cost.seconds for cost in floors), max(cost.megabytes for cost in floors), "")
+    for folder in ("dates", "scenes"):
+        yield f"Ten {folder}, with the mosaic and report", run(*_command(work, folder))
+        yield f"Ten {folder} again, with nothing changed", run(*_command(work, folder))
+        yield f"Ten {folder} again, with a new threshold", run(*_command(work, folder, "threshold = -0.8"))
+        shutil.rmtree(work / f"{folder}_maps")
 
 
 def _small(work: Path, values: np.ndarray, most: int) -> Iterator[tuple[str, Cost]]:
@@ -73,15 +73,33 @@ def _small(work: Path, values: np.ndarray, most: int) -> Iterator[tuple[str, Cos
                 number,
                 scenes.transform_at(number % 25 * 150, number // 25 * 150),
             )
-        yield f"`run`, {count} small scenes, at most {OPEN_FILES} open files", _run(work, f"small{count}")
+        yield (
+            f"`run`, {count} small scenes, at most {OPEN_FILES} open files",
+            run(*_command(work, f"small{count}")),
+        )
 
 
-def region(crop: Path, side: int = 7700, small: int = 500) -> None:
+def region(crop: Path, side: int = 7700, small: int = 500, repeats: int = 3) -> None:
     """Time and memory of batch runs, on scenes grown from CROP."""
     with tempfile.TemporaryDirectory() as folder:
-        values = speed.prepare(crop, Path(folder), side)
-        for costs in (_full(Path(folder), side), _small(Path(folder), values, small)):
-            table(
-                ("", "Seconds", "Peak MB"),
-                ((name, f"{cost.seconds:.1f}", f"{cost.megabytes:.0f}") for name, cost in costs),
-            )
+        work = Path(folder)
+        values = speed.prepare(crop, work, side, ["two"])
+        _write_full_scenes(work, side)
+        run(*_command(work, "dates"))  # compiles the kernels
+        shutil.rmtree(work / "dates_maps")
+        costs = medians([dict(_full(work)) for _ in range(repeats)])
+        table(
+            ("", "Seconds", "Times ten floors", "Peak MB"),
+            (
+                (name, f"{seconds:.1f}", f"{seconds / costs[FLOORS].seconds:.2f}", f"{megabytes:.0f}")
+                for name, (seconds, megabytes, _) in costs.items()
+            ),
+        )
+        show_gil_share("Ten dates", gil_share(*_command(work, "dates")))
+        table(
+            ("", "Seconds", "Peak MB"),
+            (
+                (name, f"{cost.seconds:.1f}", f"{cost.megabytes:.0f}")
+                for name, cost in _small(work, values, small)
+            ),
+        )

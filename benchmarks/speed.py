@@ -1,7 +1,7 @@
 """Times a full scene: landclass beside the floor, which only reads and writes, and any installed peers."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import geopandas
@@ -22,12 +22,12 @@ FLOOR = "Floor: decode and encode only"
 SCHEMES = ("two", "overlapping", "seven")
 
 
-def prepare(crop: Path, work: Path, side: int) -> np.ndarray:
-    """Writes the scene, its labels and their models. Returns the crop's pixels."""
+def prepare(crop: Path, work: Path, side: int, schemes: Sequence[str] = SCHEMES) -> np.ndarray:
+    """Writes the scene, its labels and these schemes' models. Returns the crop's pixels."""
     values = scenes.read_crop(crop)
     scenes.build_scene(values, work / "scene", side, scenes.product_name(), scenes.transform_at())
     scenes.build_labels(values, work, side)
-    for scheme in SCHEMES:
+    for scheme in schemes:
         run(
             *LANDCLASS,
             "train",
