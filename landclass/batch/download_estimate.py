@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import geopandas
 import shapely
 
 from landclass.batch.outcome import MAP, Outcome
@@ -38,6 +37,8 @@ class DownloadEstimate:
 
 def _square_metres(entry: SceneEntry, area: shapely.Geometry | None) -> float:
     """Returns the area of the scene's footprint that lies in the area of interest, or 0 if unknown."""
+    import geopandas
+
     outline = parse_footprint(entry.footprint)
     shared = outline & area if outline and area else outline or area
     return float(geopandas.GeoSeries([shared], crs=LON_LAT).to_crs("EPSG:6933").area.iloc[0]) if shared else 0

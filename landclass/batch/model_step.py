@@ -26,7 +26,6 @@ from landclass.scenes.grouping import SceneEntry
 from landclass.scenes.locate import load_scene
 from landclass.scenes.options import SceneOptions
 from landclass.scenes.scene import Scene
-from landclass.training.corrections import read_corrections
 from landclass.training.label_files import read_label_files
 
 MODEL, AUDIT = "model.json", "audit.gpkg"
@@ -139,6 +138,8 @@ def load_or_train_model(
     config = selection.config
     model, outcome = Model.load(config.model) if config.model else None, None
     if config.corrections:
+        from landclass.training.corrections import read_corrections
+
         # A fault in the file is reported once, and before any work.
         read_corrections(config.correcting)
     if config.train:

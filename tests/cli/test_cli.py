@@ -28,6 +28,8 @@ def test_commands_import_only_what_they_need(tmp_path, scene, model):
     assert not modules_after(
         "recalibrate", tmp_path / f"{L8}_R.tif", "--threshold", 0, "-o", tmp_path / "c.tif"
     ) & {*heavy, "numba"}
+    (tmp_path / "a.toml").write_text(f"scenes = '{scene}'\nmodel = '{model}'\nreport = false")
+    assert not modules_after("run", tmp_path / "a.toml") & {*heavy, "pandas", "scipy.spatial"}
 
 
 def test_info_knows_a_scene_a_model_and_a_map(tmp_path, scene, model, cli):
