@@ -26,7 +26,6 @@ from landclass.scenes.grouping import SceneEntry
 from landclass.scenes.locate import load_scene
 from landclass.scenes.options import SceneOptions
 from landclass.scenes.scene import Scene
-from landclass.training.label_files import read_label_files
 
 MODEL, AUDIT = "model.json", "audit.gpkg"
 
@@ -50,6 +49,7 @@ def _listed_scenes(entries: Sequence[SceneEntry], options: SceneOptions) -> list
 def _test_of_overlap(train: Train) -> Callable[[Grid], bool]:
     """Reads the labels, and returns a function that says whether any lies on a grid."""
     from landclass.operations.label_rasters import open_label_rasters
+    from landclass.training.label_files import read_label_files
 
     if raster := open_label_rasters(train.labels, train.options):
         return lambda grid: any(windows_under(label_grid, grid) for label_grid in raster.grids)
