@@ -27,6 +27,11 @@ class _QuickCache(caching.FunctionCache):
             return self._load_overload(sig, target_context)
         return None
 
+    def save_overload(self, sig: Any, data: Any) -> None:
+        """Keeps the machine code if it can. A full disk is no reason not to run it."""
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
 
 def kernel(function: Callable[..., Any], *, math: Collection[str] = (), inner: bool = False) -> Any:
     """Compiles a function on first use, and keeps the machine code on disk if there is a place.

@@ -1,5 +1,6 @@
 """Outputs are whole, placed and named rightly, or the error says which is not."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -109,7 +110,11 @@ except landclass.LandclassError as error:
 def test_a_full_disk_names_the_file(maps, model, tmp_path):
     (tmp_path / "out").mkdir()
     command = [sys.executable, "-B", "-c", LIMITED, maps / f"{L8}_class.tif", model]
-    errors = subprocess.run(command, cwd=tmp_path / "out", capture_output=True, text=True, check=True).stderr
+    # The kernels must then be compiled, and cannot be kept either.
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    errors = subprocess.run(
+        command, cwd=tmp_path / "out", env=settings, capture_output=True, text=True, check=True
+    ).stderr
     assert [
         name
         for name in ("a.gpkg", "b.gpkg", "c.csv", "d.html", "e.json")
