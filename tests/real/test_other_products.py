@@ -84,4 +84,4 @@ def test_raleighs_one_true_lake_is_not_said_to_look_like_forest(data):
         "features"
     ]
     assert audit[22]["label"] == "water"
-    assert audit[22]["note"].startswith("is unlike")
+    assert audit[22]["note"].startswith("looks like no class")

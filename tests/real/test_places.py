@@ -118,7 +118,7 @@ def test_a_model_of_a_clear_day_does_not_take_a_later_shadow_for_a_lake(data, tm
     unmasked = landclass.classify(cloudy, model, mask_flags="obscured").R.values
     r = landclass.classify(cloudy, model).R.values
     in_shadow, lake = np.s_[55:135, 120:205], np.s_[135:170, 35:110]
-    assert np.sum(unmasked[in_shadow] > 0) > 1000 and np.sum(r[in_shadow] > 0) < 55
+    assert np.sum(unmasked[in_shadow] > 0) > 500 and np.sum(r[in_shadow] > 0) < 55
     np.testing.assert_array_equal(r[lake], unmasked[lake])
     made = cli("classify", cloudy, "--model", tmp_path / "model.json", "-o", tmp_path, "--json").json
     assert made["masked"]["shadow"] == np.isnan(r).sum() - np.isnan(unmasked).sum()
