@@ -52,7 +52,8 @@ def _write_full_scenes(work: Path, side: int) -> None:
 
 def _full(work: Path) -> Iterator[tuple[str, Cost]]:
     """Yields the costs of the full scenes: read and written only, run, and run again."""
-    floors = [run(*peers.BASELINE, work / "scenes" / str(number), work / "floor") for number in range(10)]
+    # The dates are links to one scene's files, so the floor reads those too, from the same cache.
+    floors = [run(*peers.BASELINE, work / "dates" / str(number), work / "floor") for number in range(10)]
     yield FLOORS, Cost(sum(cost.seconds for cost in floors), max(cost.megabytes for cost in floors), "")
     for folder in ("dates", "scenes"):
         yield f"Ten {folder}, with the mosaic and report", run(*_command(work, folder))
