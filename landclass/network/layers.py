@@ -97,11 +97,11 @@ class Network:
 
     def _later_layers(self, head: str, state: np.ndarray) -> np.ndarray:
         """Returns a head's logits, given the output of its first layer after the ReLU."""
-        n = 1
-        while f"{head} {n + 1}" in self.layers:
+        # A head's layers are numbered from 0, but for the one that reads the context.
+        last = sum(layer.startswith(head) for layer in self.layers) - 2
+        for n in range(1, last):
             state = self._dense(f"{head} {n}", state, ZERO)
-            n += 1
-        return self._dense(f"{head} {n}", state)
+        return self._dense(f"{head} {last}", state)
 
     def cloud_logits(
         self, pixels: np.ndarray, context: np.ndarray, cell_index: tuple[np.ndarray, ...]
@@ -118,6 +118,8 @@ class Network:
         neighbourhood = context[block, rows, columns].reshape(len(pixels), 9, -1)
         state = self._dense(f"{CLOUD_HEAD} 0", pixels)
         from_context = _bilinear() @ self._dense(f"{CLOUD_HEAD} context", neighbourhood)
+        if from_context.shape != state.shape:  # the kernel would repeat the narrower one
+            raise ValueError("The cloud head's first layers differ in width.")
         add_repeatedly(state.reshape(-1), from_context.reshape(-1), ZERO)
         return self._later_layers(CLOUD_HEAD, state)
 

@@ -72,3 +72,15 @@ def test_the_simulator_is_seeded_and_its_shares_are_exact():
     fine = np.hypot(*(np.indices((16 * fields.SIDE,) * 2) + 0.5) / 16 - 32) < radius
     true = fine.reshape(fields.SIDE, 16, -1, 16).mean(axis=(1, 3))
     np.testing.assert_allclose((0.5 + inside).clip(0, 1), true, atol=0.06)
+
+
+@pytest.mark.parametrize("name", ["screen 1", "guide 1", "guide 2"])
+def test_a_head_that_lacks_a_middle_layer_is_not_valid(name):
+    whole = layers.built_in_network("full").layers
+    assert not layers.Network("full", {key: whole[key] for key in whole if key != name}).is_valid()
+
+
+@pytest.mark.parametrize("name", ["screen context", "guide context"])
+def test_a_head_whose_first_layers_differ_in_width_is_not_valid(name):
+    whole = layers.built_in_network("full").layers
+    assert not layers.Network("full", {**whole, name: whole[name][:, :16].copy()}).is_valid()
